@@ -1,4 +1,3 @@
-using System.Collections.Immutable;
 using Audit.Collector.Retention;
 using Audit.Collector.Storage;
 using Audit.Transport;
@@ -75,14 +74,15 @@ internal sealed class EventIndex
             while (_snapshot.Open is [var oldest, ..] && _snapshot.LastPosition >= (oldest.Bounds.Number + 1) * Postings.SegmentSize)
             {
                 // Any collector would write the same, but only in the era that it read the records in.
+                var buckets = oldest.Encode();
                 _store.Write(transaction =>
                 {
                     if (transaction.Head.Era == _snapshot.Era && oldest.Bounds.Number >= Cut.Read(_store).Segments && !(_store.IsShared && _store.ReadSegments().Contains(oldest.Bounds)))
                     {
-                        transaction.AddSegment(oldest.Bounds, oldest.Encode());
+                        transaction.AddSegment(oldest.Bounds, buckets);
                     }
                 });
-                _snapshot = _snapshot with { Stored = _snapshot.Stored.Add(oldest.Bounds), Open = _snapshot.Open.RemoveAt(0) };
+                _snapshot = _snapshot with { Stored = _snapshot.Stored.Add(new(oldest.Bounds, new RowKeyFilter(buckets[^1].Body))), Open = _snapshot.Open.RemoveAt(0) };
             }
         }
     }
@@ -91,8 +91,10 @@ internal sealed class EventIndex
     {
         // A segment beyond the log would pass for the index of records that it does not hold.
         var head = _store.ReadHead().Position;
-        var stored = _store.ReadSegments().Where(segment => segment.Number < head / Postings.SegmentSize).ToImmutableList();
-        return new IndexSnapshot(_store, stored, [], Math.Min(stored.IsEmpty ? Cut.Read(_store).Through : (stored[^1].Number + 1) * Postings.SegmentSize, head), era);
+        var stored = _store.ReadSegments().Where(segment => segment.Number < head / Postings.SegmentSize).ToList();
+        var filters = _store.ReadBuckets(stored.Select(segment => Bucket.Key(segment.Number, Bucket.RowKeys))).ToDictionary(bucket => Bucket.SegmentOf(bucket.Key), bucket => bucket.Body);
+        var through = Math.Min(stored is [.., var last] ? (last.Number + 1) * Postings.SegmentSize : Cut.Read(_store).Through, head);
+        return new IndexSnapshot(_store, [.. stored.Select(segment => new StoredSegment(segment, new RowKeyFilter(filters.GetValueOrDefault(segment.Number, []))))], [], through, era);
     }
 
     private void Extend(List<Event> records, long through)

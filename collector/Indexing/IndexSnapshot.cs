@@ -3,86 +3,108 @@ using Audit.Collector.Storage;
 
 namespace Audit.Collector.Indexing;
 
-/// <summary>The index as it was at one position. Searches read segments only as far as their caller reads hits.</summary>
-internal sealed record IndexSnapshot(IStore Store, ImmutableList<Segment> Stored, ImmutableList<OpenSegment> Open, long LastPosition, long Era)
-{
-    private const int MostSegmentsAtOnce = 64;
+/// <summary>What is held in memory of a segment that is in the store.</summary>
+internal sealed record StoredSegment(Segment Bounds, RowKeyFilter RowKeys);
 
-    public IEnumerable<Hit> InPositionOrder(Search search) =>
-        Runs(Candidates(search)).SelectMany(run => Find(run, search).OrderBy(hit => hit.Position));
+/// <summary>The index as it was at one position. Searches read segments only as far as their caller reads hits.</summary>
+internal sealed record IndexSnapshot(IStore Store, ImmutableArray<StoredSegment> Stored, ImmutableArray<OpenSegment> Open, long LastPosition, long Era)
+{
+    public IEnumerable<Hit> InPositionOrder(Search search) => Find(Candidates(search), search).SelectMany(found => found.Hits.OrderBy(hit => hit.Position));
 
     /// <summary>
-    /// Events arrive late, so segments overlap in time. They are visited by their latest time, and
-    /// a hit is released only when no segment still to come can hold a newer one.
+    /// Events arrive late, so segments overlap in time. They are opened in the order of their latest
+    /// times, and merged. A hit is released only when no segment still to come can hold a newer one.
     /// </summary>
     public IEnumerable<Hit> NewestFirst(Search search)
     {
-        var waiting = new PriorityQueue<Hit, Hit>(Comparer<Hit>.Create((left, right) => right.CompareTo(left)));
-        foreach (var run in Runs(Candidates(search).OrderByDescending(segment => segment.Latest)))
+        var opened = new PriorityQueue<IEnumerator<Hit>, Hit>(Comparer<Hit>.Create((left, right) => right.CompareTo(left)));
+        foreach (var (segment, found) in Find(Candidates(search).OrderByDescending(segment => segment.Latest), search))
         {
-            while (waiting.TryPeek(out var hit, out _) && hit.Time > run[0].Latest)
+            while (opened.TryPeek(out _, out var hit) && hit.Time > segment.Latest)
             {
-                yield return waiting.Dequeue();
+                yield return hit;
+                Advance(opened.Dequeue());
             }
 
-            waiting.EnqueueRange(Find(run, search).Select(hit => (hit, hit)));
+            Advance(found.GetEnumerator());
         }
 
-        while (waiting.TryDequeue(out var hit, out _))
+        while (opened.TryDequeue(out var hits, out var hit))
         {
             yield return hit;
+            Advance(hits);
         }
-    }
 
-    /// <summary>Doubling runs: a common value is found in the first segment, and a rare one in few round trips.</summary>
-    private static IEnumerable<List<Segment>> Runs(IEnumerable<Segment> segments)
-    {
-        var all = segments.ToList();
-        for (int start = 0, size = 1; start < all.Count; start += size, size = Math.Min(size * 2, MostSegmentsAtOnce))
+        void Advance(IEnumerator<Hit> hits)
         {
-            yield return all.GetRange(start, Math.Min(size, all.Count - start));
+            if (hits.MoveNext())
+            {
+                opened.Enqueue(hits, hits.Current);
+            }
         }
     }
 
-    private IEnumerable<Segment> Candidates(Search search) => Stored.Concat(Open.Select(segment => segment.Bounds)).Where(segment =>
+    /// <summary>For each row key, the positions that have it, up to one.</summary>
+    public IEnumerable<List<long>> FindRows(IEnumerable<Term> keys, long through)
+    {
+        var rows = keys.Select(key => (key.Hash, Mask: RowKeyFilter.MaskOf(key.Hash))).ToArray();
+        var wanted = Open.SelectMany(_ => rows, (open, row) => (Segment: open.Bounds.Number, Key: row.Hash, Records: new RecordSet())).ToList();
+        foreach (var (bounds, filter) in Stored)
+        {
+            foreach (var (key, mask) in rows)
+            {
+                if (filter.MayHold(key, mask))
+                {
+                    wanted.Add((bounds.Number, key, new()));
+                }
+            }
+        }
+
+        var (reader, search) = (new SegmentReader(Store, Open, after: 0), new Search([]) { Through = through });
+        reader.Read(wanted);
+        return wanted.GroupBy(found => found.Key, (_, row) => row.SelectMany(found => Hits(reader, found.Segment, found.Records, search)).Select(hit => hit.Position).ToList());
+    }
+
+    /// <summary>Newest first.</summary>
+    private IEnumerable<Hit> Hits(SegmentReader reader, long segment, RecordSet records, Search search)
+    {
+        var postings = reader.PostingsOf(segment, records);
+        for (var i = postings.Count - 1; i >= 0; i--)
+        {
+            if (Postings.Unpack(segment, postings[i]) is var hit && hit.Position <= LastPosition && search.Covers(hit))
+            {
+                yield return hit;
+            }
+        }
+    }
+
+    private IEnumerable<Segment> Candidates(Search search) => Stored.Select(segment => segment.Bounds).Concat(Open.Select(segment => segment.Bounds)).Where(segment =>
         segment.Latest >= search.Since
         && segment.Earliest < search.Until
         && segment.Number >= search.After / Postings.SegmentSize
         && segment.Number <= Postings.SegmentOf(search.Through));
 
-    private IEnumerable<Hit> Find(List<Segment> segments, Search search)
+    /// <summary>Each segment in turn with its hits, even if it has none: its place in the order can release the hits before it.</summary>
+    private IEnumerable<(Segment Segment, IEnumerable<Hit> Hits)> Find(IEnumerable<Segment> segments, Search search)
     {
-        Dictionary<long, List<long>>? matches = null;
-        IEnumerable<HashSet<Term>> clauses = search.Clauses.Count > 0 ? search.Clauses.OrderBy(clause => clause.FirstOrDefault().Field) : [[new(Field.Any)]];
-        foreach (var clause in clauses)
+        var reader = new SegmentReader(Store, Open, search.After);
+        var clauses = search.Clauses.OrderBy(clause => clause.FirstOrDefault().Field).Select(clause => clause.Select(term => term.Hash).ToList()).ToList();
+        foreach (var run in segments.InRuns(Runs.Segments))
         {
-            // Only segments that still have a match are asked about the next clause.
-            var found = Read([.. matches?.Keys ?? segments.Select(segment => segment.Number)], [.. clause.Select(term => term.Hash)], search.After);
-            matches = found
-                .Select(pair => (pair.Key, Value: Postings.Intersect(pair.Value, matches?[pair.Key] ?? pair.Value)))
-                .Where(pair => pair.Value.Count > 0)
-                .ToDictionary();
+            Dictionary<long, RecordSet>? matches = null;
+            foreach (var terms in clauses)
+            {
+                // Only segments that still have a match are asked about the next clause.
+                var found = (matches?.Keys ?? run.Select(segment => segment.Number)).ToDictionary(segment => segment, _ => new RecordSet());
+                reader.Read(found.SelectMany(_ => terms, (pair, term) => (pair.Key, term, pair.Value)));
+                matches = found.Select(pair => (pair.Key, Value: matches?[pair.Key].Intersect(pair.Value) ?? pair.Value)).Where(pair => !pair.Value.IsEmpty).ToDictionary();
+            }
+
+            foreach (var segment in run)
+            {
+                var records = matches is null ? RecordSet.All() : matches.GetValueOrDefault(segment.Number);
+                yield return (segment, records is null ? [] : Hits(reader, segment.Number, records, search));
+            }
         }
-
-        return matches!
-            .SelectMany(pair => pair.Value.Select(posting => Postings.Unpack(pair.Key, posting)))
-            .Where(hit => hit.Position <= LastPosition && search.Covers(hit));
-    }
-
-    /// <summary>For each segment, the sorted postings of any of the terms.</summary>
-    private Dictionary<long, List<long>> Read(HashSet<long> segments, long[] terms, long after)
-    {
-        var found = Open.Where(open => segments.Remove(open.Bounds.Number)).ToDictionary(open => open.Bounds.Number, open => open.Read(terms, after));
-        foreach (var (segment, encoded) in segments.Count > 0 ? Store.ReadPostings(segments, terms) : [])
-        {
-            Postings.Decode(encoded, found.TryGetValue(segment, out var postings) ? postings : found[segment] = []);
-        }
-
-        foreach (var postings in found.Values)
-        {
-            postings.Sort();
-        }
-
-        return found;
     }
 }

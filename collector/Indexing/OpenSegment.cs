@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Runtime.InteropServices;
 using Audit.Collector.Storage;
 using Audit.Events;
@@ -10,27 +11,39 @@ internal sealed class OpenSegment(long number)
 {
     private readonly Lock _lock = new();
 
-    // Each list is in position order.
-    private readonly Dictionary<long, List<long>> _postings = [];
+    // In position order.
+    private readonly List<long> _postings = [];
+
+    // Each term's records form a chain, newest first, which spares the garbage collector a list for every term. Link zero ends it.
+    private readonly Dictionary<long, int> _newestLink = [];
+    private readonly List<(int Record, int Next)> _links = [default];
+    private readonly HashSet<long> _rowKeys = [];
 
     public Segment Bounds { get; private set; } = new(number, long.MaxValue, long.MinValue);
 
     public void Add(Event e)
     {
         var time = e.OccurredAt.ToMilliseconds();
-        var posting = Postings.Pack(time, e.Position);
         var terms = Term.Of(e);
         lock (_lock)
         {
             foreach (var term in terms)
             {
-                var list = CollectionsMarshal.GetValueRefOrAddDefault(_postings, term.Hash, out _) ??= [];
-                if (list.Count == 0 || list[^1] != posting)
+                var hash = term.Hash;
+                ref var newest = ref CollectionsMarshal.GetValueRefOrAddDefault(_newestLink, hash, out var known);
+                if (!known || _links[newest].Record != _postings.Count)
                 {
-                    list.Add(posting);
+                    _links.Add((_postings.Count, newest));
+                    newest = _links.Count - 1;
+                }
+
+                if (term.Field == Field.Row)
+                {
+                    _rowKeys.Add(hash);
                 }
             }
 
+            _postings.Add(Postings.Pack(time, e.Position));
             if (time < Bounds.Earliest || time > Bounds.Latest)
             {
                 Bounds = new(number, Math.Min(Bounds.Earliest, time), Math.Max(Bounds.Latest, time));
@@ -38,24 +51,56 @@ internal sealed class OpenSegment(long number)
         }
     }
 
-    /// <summary>The postings of any of the terms, after a position, in no order.</summary>
-    public List<long> Read(IEnumerable<long> terms, long after)
+    /// <summary>Adds the postings after a position that have the term.</summary>
+    public void Read(long term, long after, List<long> postings)
     {
-        var found = new List<long>();
         lock (_lock)
         {
-            foreach (var list in terms.Select(_postings.GetValueOrDefault).OfType<List<long>>())
+            var start = postings.Count;
+            for (var link = _newestLink.GetValueOrDefault(term); link != 0 && IsAfter(_links[link].Record, after); link = _links[link].Next)
             {
-                for (var i = list.Count - 1; i >= 0 && Postings.Unpack(number, list[i]).Position > after; i--)
-                {
-                    found.Add(list[i]);
-                }
+                postings.Add(_postings[_links[link].Record]);
+            }
+
+            postings.Reverse(start, postings.Count - start);
+        }
+    }
+
+    /// <summary>Adds every posting after a position.</summary>
+    public void ReadAll(long after, List<long> postings)
+    {
+        lock (_lock)
+        {
+            var start = _postings.Count;
+            while (start > 0 && IsAfter(start - 1, after))
+            {
+                start--;
+            }
+
+            postings.AddRange(CollectionsMarshal.AsSpan(_postings)[start..]);
+        }
+    }
+
+    /// <summary>In key order, so the row keys' filter is last.</summary>
+    public List<(long Key, byte[] Body)> Encode()
+    {
+        var (buckets, bucket, postings) = (new List<(long, byte[])>(), new ArrayBufferWriter<byte>(), new List<long>());
+        var terms = _newestLink.Keys.ToArray();
+        MemoryMarshal.Cast<long, ulong>(terms.AsSpan()).Sort();
+        for (var i = 0; i < terms.Length; i++, postings.Clear())
+        {
+            Read(terms[i], after: 0, postings);
+            Bucket.Write(bucket, terms[i], CollectionsMarshal.AsSpan(postings));
+            if (i + 1 == terms.Length || Bucket.Of(terms[i + 1]) != Bucket.Of(terms[i]))
+            {
+                buckets.Add((Bucket.Key(number, Bucket.Of(terms[i])), bucket.WrittenSpan.ToArray()));
+                bucket.ResetWrittenCount();
             }
         }
 
-        return found;
+        var times = new byte[_postings.Count * Postings.MostBytes];
+        return [.. buckets, (Bucket.Key(number, Bucket.Times), times[..Postings.Encode(_postings.ToArray(), times)]), (Bucket.Key(number, Bucket.RowKeys), RowKeyFilter.Encode(_rowKeys))];
     }
 
-    /// <summary>In key order, so that the store only appends.</summary>
-    public IEnumerable<(long Term, byte[] Postings)> Encode() => _postings.OrderBy(pair => pair.Key).Select(pair => (pair.Key, Postings.Encode(pair.Value)));
+    private bool IsAfter(int record, long position) => Postings.Unpack(number, _postings[record]).Position > position;
 }

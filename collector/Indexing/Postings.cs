@@ -12,38 +12,49 @@ internal readonly record struct Hit(long Time, long Position) : IComparable<Hit>
 }
 
 /// <summary>
-/// A posting packs an event's time and its offset in its segment into one number. A sorted list of them
-/// is thus in time order, two lists intersect by merging, and neither needs the records to be read.
+/// A posting packs an event's time and its offset in its segment into one number. A sorted
+/// list of them is thus in time order, without the records being read.
 /// </summary>
 internal static class Postings
 {
     public const int SegmentSize = 1 << OffsetBits;
 
+    /// <summary>For one posting, encoded.</summary>
+    public const int MostBytes = 9;
+
     private const int OffsetBits = 14;
 
     public static long SegmentOf(long position) => (position - 1) >> OffsetBits;
 
-    public static long Pack(long time, long position) => (time << OffsetBits) | ((position - 1) & (SegmentSize - 1));
+    public static int OffsetOf(long posting) => (int)(posting & (SegmentSize - 1));
 
-    public static Hit Unpack(long segment, long posting) => new(posting >> OffsetBits, (segment << OffsetBits) + (posting & (SegmentSize - 1)) + 1);
+    public static long Pack(long time, long position) => (time << OffsetBits) + OffsetOf(position - 1);
 
-    /// <summary>Stores each as its distance from the one before, seven bits to a byte.</summary>
-    public static byte[] Encode(IEnumerable<long> postings)
+    public static Hit Unpack(long segment, long posting) => new(posting >> OffsetBits, (segment << OffsetBits) + OffsetOf(posting) + 1);
+
+    /// <summary>Sorts them, and writes each as its distance from the one before, seven bits to a byte. Returns the length.</summary>
+    public static int Encode(Span<long> postings, Span<byte> bytes)
     {
-        using var bytes = new MemoryStream();
-        using var writer = new BinaryWriter(bytes);
-        var previous = 0L;
-        foreach (var posting in postings.Order())
+        postings.Sort();
+        var (previous, length) = (0L, 0);
+        foreach (var posting in postings)
         {
-            writer.Write7BitEncodedInt64(posting - previous);
-            previous = posting;
+            var distance = posting - previous;
+            for (; distance >= 0x80; distance >>= 7)
+            {
+                bytes[length++] = (byte)(distance | 0x80);
+            }
+
+            (bytes[length++], previous) = ((byte)distance, posting);
         }
 
-        return bytes.ToArray();
+        return length;
     }
 
     public static void Decode(ReadOnlySpan<byte> bytes, List<long> postings)
     {
+        const int UsualBytes = 3;
+        postings.EnsureCapacity(postings.Count + (bytes.Length / UsualBytes));
         var (posting, shift) = (0L, 0);
         foreach (var part in bytes)
         {
@@ -55,23 +66,5 @@ internal static class Postings
                 shift = 0;
             }
         }
-    }
-
-    /// <summary>Both lists must be sorted. Leaves out repeats.</summary>
-    public static List<long> Intersect(List<long> left, List<long> right)
-    {
-        var both = new List<long>();
-        for (int l = 0, r = 0; l < left.Count && r < right.Count;)
-        {
-            var order = left[l].CompareTo(right[r]);
-            if (order == 0 && (both.Count == 0 || both[^1] != left[l]))
-            {
-                both.Add(left[l]);
-            }
-
-            (l, r) = (order <= 0 ? l + 1 : l, order >= 0 ? r + 1 : r);
-        }
-
-        return both;
     }
 }

@@ -23,9 +23,5 @@ internal sealed record Search(IReadOnlyList<HashSet<Term>> Clauses)
 
     public bool Covers(Hit hit) => hit.Time >= Since && hit.Time < Until && hit.Position > After && hit.Position <= Through;
 
-    public bool Matches(Event e)
-    {
-        var terms = Term.Of(e);
-        return Covers(Hit.Of(e)) && Clauses.All(clause => clause.Overlaps(terms));
-    }
+    public bool Matches(Event e) => Covers(Hit.Of(e)) && (Clauses.Count == 0 || (Term.Of(e) is var terms && Clauses.All(clause => clause.Overlaps(terms))));
 }

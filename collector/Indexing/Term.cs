@@ -9,7 +9,7 @@ namespace Audit.Collector.Indexing;
 /// <summary>What an event can be found by, the most selective first. The numbers are part of the stored format.</summary>
 internal enum Field
 {
-    /// <summary>Shared by records that are the same row of the trail.</summary>
+    /// <summary>Shared by records that may be the same row of the trail.</summary>
     Row = 0,
     RequestId = 1,
     Instance = 2,
@@ -25,9 +25,6 @@ internal enum Field
     Kind = 10,
     Origin = 11,
     Outcome = 12,
-
-    /// <summary>Every event has this term.</summary>
-    Any = 13,
 }
 
 /// <summary>One field with one value. <see cref="Of"/> alone decides what matches an event, in the index and out of it.</summary>
@@ -36,7 +33,7 @@ internal readonly record struct Term
     private const string JobKind = "job";
     private const string StateKind = "state";
 
-    public Term(Field field, string value = "") => (Field, Value) = (field, field is Field.Tag or Field.TagKey or Field.Project ? value : Normalize(value));
+    public Term(Field field, string value) => (Field, Value) = (field, field is Field.Tag or Field.TagKey or Field.Project ? value : Normalize(value));
 
     public static Term IsJob { get; } = new(Field.Kind, JobKind);
 
@@ -50,14 +47,15 @@ internal readonly record struct Term
     public long Hash => (long)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(Value.AsSpan()), (long)Field);
 
     /// <summary>A UUID is the same in either letter case.</summary>
-    public static string Normalize(string value) => value.Length == 36 && Guid.TryParse(value, out _) ? value.ToLowerInvariant() : value;
+    public static string Normalize(string value) => value.Length == 36 && value.AsSpan().ContainsAnyInRange('A', 'Z') && Guid.TryParse(value, out _) ? value.ToLowerInvariant() : value;
 
     /// <summary>
-    /// One version of a firewall rule reaches FWAPI and many nodes, and a canceled job can be recorded
-    /// again once its last step ends. What an operator does to a rule on one node is nobody else's row.
+    /// A job and the node's evidence of it share a request id. A canceled job can be recorded again once its last step ends. One version
+    /// of a firewall rule reaches FWAPI and many nodes, but what an operator does to a rule on one node is nobody else's row.
     /// </summary>
     public static string? RowKey(Event e) => e switch
     {
+        { Object.Type: ObjectTypes.Instance, Origin: Origins.Api, RequestId.Length: > 0 } => $"{Normalize(e.Object.Id)} {Normalize(e.RequestId)}",
         { Job: { } job, Outcome: Outcomes.Canceled } => job.Id,
         { Object.Type: ObjectTypes.FirewallRule, Origin: not Origins.Operator } when e.Changes.FirstOrDefault(change => change.Path == "version") is { } version =>
             $"{e.Object.Id} {(version.New ?? version.Old)?.ToText()} {e.Action == Actions.Discover} {version.New is null}",
@@ -68,7 +66,8 @@ internal readonly record struct Term
 
     public static List<Term> Of(Event e)
     {
-        List<Term> terms = [new(Field.Any), new(Field.Action, e.Action), new(Field.Origin, e.Origin), new(Field.Outcome, e.Outcome)];
+        const int Usual = 16;
+        var terms = new List<Term>(Usual) { new(Field.Action, e.Action), new(Field.Origin, e.Origin), new(Field.Outcome, e.Outcome) };
         Add(Field.RequestId, e.RequestId);
         Add(Field.Subuser, e.Caller?.Subuser);
         Add(Field.Subuser, e.Caller?.SubuserId);

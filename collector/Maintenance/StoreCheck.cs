@@ -106,11 +106,13 @@ internal static class StoreCheck
         // The newest full segments may not be stored yet, and a collector indexes those from the records.
         var isExpected = derived.IsFull && segments.Keys.Any(number => number >= derived.Number);
         if ((isExpected || segments.ContainsKey(derived.Number)) && derived.Index() is var index
-            && !(derived.IsFull && segments.GetValueOrDefault(derived.Number) == index.Bounds && store.ReadPostings(derived.Number).Select(Flat).SequenceEqual(index.Encode().Select(Flat))))
+            && !(derived.IsFull && segments.GetValueOrDefault(derived.Number) == index.Bounds && StoredBuckets().Select(Flat).SequenceEqual(index.Encode().Select(Flat))))
         {
             yield return $"The index of positions {derived.Records[0].Position} to {derived.Records[^1].Position} does not match their records.";
         }
 
-        static (long, string) Flat((long Term, byte[] Postings) posting) => (posting.Term, Convert.ToBase64String(posting.Postings));
+        IEnumerable<(long Key, byte[] Body)> StoredBuckets() => store.ReadBuckets(Enumerable.Range(0, Bucket.RowKeys + 1).Select(bucket => Bucket.Key(derived.Number, bucket))).OrderBy(bucket => bucket.Key);
+
+        static (long, string) Flat((long Key, byte[] Body) bucket) => (bucket.Key, Convert.ToBase64String(bucket.Body));
     }
 }

@@ -23,7 +23,7 @@ internal sealed class CollectorHealth(IStore store, Appender appender, Signer si
             yield return new() { Reason = signing, Remedy = "Run 'audit-collector check'. If the store was restored, run 'auditctl acknowledge'." };
         }
 
-        if (store.Measure().FreeBytes is < LowDiskBytes and var free)
+        if (store.MeasureFreeBytes() is < LowDiskBytes and var free)
         {
             yield return new() { Reason = $"The store's disk has {free >> 20} MiB free.", Remedy = "Make room, or set --retention with an --archive on another disk." };
         }

@@ -44,7 +44,7 @@ internal sealed class MetricsPage(IStore store, Trail trail, Fleet fleet, Collec
 
     private void AddCollector(MetricFactory metrics)
     {
-        var (bytes, free) = store.Measure();
+        var (bytes, free) = (store.MeasureBytes(), store.MeasureFreeBytes());
         metrics.CreateCounter("audit_records_total", "Records ever stored, which is the last position.").IncTo(trail.LastPosition);
         Gauge("audit_ingest_delay_seconds", "The longest time from a change to its record, in the last minute.", meter.Recent().TakeLast(60_000 / IngestMeter.IntervalMilliseconds).Max(sample => sample.WorstDelay.TotalSeconds));
         Gauge("audit_checkpoint_records", "Records that the latest checkpoint covers.", SignedState.Read(store).ToCheckpoint()?.Size ?? 0);

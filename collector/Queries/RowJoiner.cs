@@ -1,4 +1,5 @@
 using Audit.Collector.Indexing;
+using Audit.Collector.Storage;
 using Audit.Collector.Triton.Jobs;
 using Audit.Events;
 using Audit.V1;
@@ -12,18 +13,18 @@ internal readonly record struct Row(Hit Place, Event Event);
 /// Shows the records of one operation as one row. Records never change, so the join is made on reading,
 /// and it does not matter which of them arrived first.
 /// </summary>
-internal sealed class RowJoiner(Trail trail, Search search)
+internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search)
 {
     /// <summary>Clients choose request ids. Past this many records under one, none is joined.</summary>
     private const int MostRelated = 5000;
     private const int MostRemembered = 256;
 
-    private readonly Dictionary<string, ILookup<long, List<Event>>> _groups = [];
+    private readonly Dictionary<Term, List<List<Event>>> _groups = [];
 
     /// <summary>Each row comes once, at the first of its records that the search finds, or at the latest.</summary>
     public IEnumerable<Row> Join(IEnumerable<Event> records, bool atLatestRecord)
     {
-        foreach (var record in records)
+        foreach (var record in records.InRuns(Runs.Records).SelectMany(ReadGroups))
         {
             if (GroupOf(record) is not { Count: > 1 } group)
             {
@@ -39,7 +40,7 @@ internal sealed class RowJoiner(Trail trail, Search search)
         }
     }
 
-    public Event? RowOf(Event? record) => record is not null && GroupOf(record) is { Count: > 1 } group ? Merge(group) : record;
+    public Event? RowOf(Event? record) => record is not null && GroupOf(ReadGroups([record])[0]) is { Count: > 1 } group ? Merge(group) : record;
 
     /// <summary>The first record leads: it gives the row its id, time, caller and outcome.</summary>
     private static Event Merge(List<Event> group)
@@ -75,34 +76,27 @@ internal sealed class RowJoiner(Trail trail, Search search)
         Since = row.Job is null ? 0 : search.Since,
     }).Matches(row);
 
-    private List<Event>? GroupOf(Event record)
+    private static Term? KeyOf(Event record) => Term.RowKey(record) is { } key ? new(Field.Row, key) : null;
+
+    private List<Event>? GroupOf(Event record) => KeyOf(record) is { } key ? _groups[key].Find(group => group.Exists(member => member.Position == record.Position)) : null;
+
+    /// <summary>Looks up what is related to a run of records all at once, which saves round trips. Returns the run.</summary>
+    private List<Event> ReadGroups(List<Event> run)
     {
-        var (key, terms) = record switch
+        if (_groups.Count > MostRemembered)
         {
-            { Object.Type: ObjectTypes.Instance, Origin: Origins.Api, RequestId.Length: > 0 } =>
-                ($"{record.Object.Id} {record.RequestId}", (Term[])[new(Field.RequestId, record.RequestId), new(Field.Instance, record.Object.Id)]),
-            _ when Term.RowKey(record) is { } row => (row, [new(Field.Row, row)]),
-            _ => ("", []),
-        };
-        if (terms.Length == 0)
-        {
-            return null;
+            _groups.Clear();
         }
 
-        if (!_groups.TryGetValue(key, out var groups))
+        var keys = run.Select(KeyOf).OfType<Term>().Where(key => _groups.TryAdd(key, [])).ToList();
+        var positions = index.FindRows(keys, search.Through).Where(related => related.Count is > 1 and <= MostRelated).SelectMany(related => related);
+        foreach (var related in store.ReadEvents(positions.Distinct().Order()).GroupBy(KeyOf).Where(related => related.Key is { } key && keys.Contains(key)))
         {
-            if (_groups.Count == MostRemembered)
-            {
-                _groups.Clear();
-            }
-
-            var related = trail.InPositionOrder(Search.AllOf(terms) with { Through = search.Through }).Take(MostRelated + 1).ToList();
-            IEnumerable<List<Event>> rows = related.Count > MostRelated ? []
-                : record.Object.Type == ObjectTypes.FirewallRule ? [[.. related.OrderBy(member => member.Server.Length > 0).ThenBy(Hit.Of)]]
-                : JobJoin.Pair(related);
-            _groups[key] = groups = rows.SelectMany(row => row.Select(member => (member.Position, row))).ToLookup(pair => pair.Position, pair => pair.row);
+            _groups[related.Key!.Value] = related.First().Object.Type == ObjectTypes.FirewallRule
+                ? [[.. related.OrderBy(member => member.Server.Length > 0).ThenBy(Hit.Of)]]
+                : [.. JobJoin.Pair([.. related])];
         }
 
-        return groups[record.Position].FirstOrDefault();
+        return run;
     }
 }

@@ -47,7 +47,7 @@ internal sealed class Trail(IStore store, EventIndex index)
 
     /// <summary>The trail's row that the record at this position is part of.</summary>
     public Event? RowOf(long position) =>
-        new RowJoiner(this, new Search([])).RowOf(store.ReadEvents([position]).SingleOrDefault());
+        new RowJoiner(store, index.Snapshot, new Search([])).RowOf(store.ReadEvents([position]).SingleOrDefault());
 
     public IEnumerable<Event> OldestFirst(Search search) => Read(index.Snapshot.InPositionOrder(search).Order(), search);
 
@@ -64,11 +64,11 @@ internal sealed class Trail(IStore store, EventIndex index)
         var hits = after is { } last
             ? index.Snapshot.NewestFirst(search with { Until = Math.Min(search.Until, last.Time + 1) }).SkipWhile(hit => hit.CompareTo(last) >= 0)
             : index.Snapshot.NewestFirst(search);
-        return new RowJoiner(this, search).Join(Read(hits, search), atLatestRecord: false);
+        return new RowJoiner(store, index.Snapshot, search).Join(Read(hits, search), atLatestRecord: false);
     }
 
     /// <summary>The trail's rows as they were recorded. A row comes again when a later record joins it.</summary>
-    public IEnumerable<Row> RowsAsRecorded(Search search) => new RowJoiner(this, search).Join(InPositionOrder(search), atLatestRecord: true);
+    public IEnumerable<Row> RowsAsRecorded(Search search) => new RowJoiner(store, index.Snapshot, search).Join(InPositionOrder(search), atLatestRecord: true);
 
     /// <summary>The last record that is about the instance itself, up to a time in epoch milliseconds.</summary>
     public Event? LastAbout(string instance, long through = long.MaxValue - 1, params IEnumerable<Term> terms)
@@ -130,6 +130,7 @@ internal sealed class Trail(IStore store, EventIndex index)
     {
         var filter = request.Filter ?? new();
         var after = request.HasAfter ? request.After : LastPosition;
+        var era = Era;
         CheckResume(after, request.AfterMark);
         Resolver.Resolve(filter);
         var mark = MarkAt(after);
@@ -138,7 +139,7 @@ internal sealed class Trail(IStore store, EventIndex index)
         {
             var grown = Grown;
             var through = LastPosition;
-            CheckResume(after, mark);
+            CheckResume(after, era == (era = Era) ? 0 : mark);
 
             // Resolved each time, because an instance can take a watched name at any moment.
             var response = new WatchEventsResponse();

@@ -35,11 +35,8 @@ internal interface IStore : IDisposable
 
     IReadOnlyList<Segment> ReadSegments();
 
-    /// <summary>The encoded postings of those terms that occur in those segments.</summary>
-    IReadOnlyList<(long Segment, byte[] Postings)> ReadPostings(IEnumerable<long> segments, IEnumerable<long> terms);
-
-    /// <summary>All of a segment's postings, by term.</summary>
-    IReadOnlyList<(long Term, byte[] Postings)> ReadPostings(long segment);
+    /// <summary>Those of the index's buckets that exist, in any order.</summary>
+    IReadOnlyList<(long Key, byte[] Body)> ReadBuckets(IEnumerable<long> keys);
 
     /// <summary>Empty if there is none.</summary>
     byte[] ReadTile(int level, long index);
@@ -51,8 +48,10 @@ internal interface IStore : IDisposable
 
     IReadOnlyList<Document> ReadDocuments();
 
-    /// <summary>Its size, and the room left for it if that can be known.</summary>
-    (long Bytes, long? FreeBytes) Measure();
+    long MeasureBytes();
+
+    /// <summary>The room left for it, or null if that cannot be known.</summary>
+    long? MeasureFreeBytes();
 
     /// <summary>Starts a write. There is one at a time among all collectors, which keeps positions in commit order.</summary>
     IStoreTransaction Begin();
@@ -77,7 +76,7 @@ internal interface IStoreTransaction : IDisposable
     void AddSightings(IReadOnlyCollection<Sighting> sightings);
 
     /// <summary>Replaces the segment if it is there.</summary>
-    void AddSegment(Segment segment, IEnumerable<(long Term, byte[] Postings)> postings);
+    void AddSegment(Segment segment, IEnumerable<(long Key, byte[] Body)> buckets);
 
     void WriteTile(int level, long index, byte[] hashes);
 

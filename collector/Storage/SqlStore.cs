@@ -15,30 +15,11 @@ internal abstract class SqlStore : IStore
 
     public abstract Head ReadHead();
 
-    public IEnumerable<byte[]?> ReadRecords(IEnumerable<long> positions)
+    public IEnumerable<byte[]?> ReadRecords(IEnumerable<long> positions) => positions.InRuns(Runs.Records).SelectMany(run =>
     {
-        // Few at first, since many callers want only one, and never so many that large records fill the memory.
-        const int MostAtOnce = 64;
-        using var pending = positions.GetEnumerator();
-        for (var (run, size) = (new List<long>(), 1); ; run.Clear(), size = Math.Min(4 * size, MostAtOnce))
-        {
-            while (run.Count < size && pending.MoveNext())
-            {
-                run.Add(pending.Current);
-            }
-
-            if (run.Count == 0)
-            {
-                yield break;
-            }
-
-            var bodies = Rows($"SELECT position, body FROM records WHERE {IsAnyOf("position", "$1")}", row => (row.GetInt64(0), row.GetValue(1) as byte[]), List(run)).ToDictionary();
-            foreach (var position in run)
-            {
-                yield return bodies.GetValueOrDefault(position);
-            }
-        }
-    }
+        var bodies = Rows($"SELECT position, body FROM records WHERE {IsAnyOf("position", "$1")}", row => (row.GetInt64(0), row.GetValue(1) as byte[]), List(run)).ToDictionary();
+        return run.Select(position => bodies.GetValueOrDefault(position) is { } stored ? Packing.Unpack(stored) : null);
+    });
 
     public long? FindPosition(Guid id) => Rows("SELECT position FROM ids WHERE id = $1", row => (long?)row.GetInt64(0), id.ToByteArray(bigEndian: true)).SingleOrDefault();
 
@@ -63,12 +44,10 @@ internal abstract class SqlStore : IStore
 
     public IReadOnlyList<Sighting> ReadSightings() => Rows($"SELECT {SightingColumns} FROM sightings", ToSighting);
 
-    public IReadOnlyList<Segment> ReadSegments() => Rows("SELECT number, earliest, latest FROM segments ORDER BY number", row => new Segment(row.GetInt64(0), row.GetInt64(1), row.GetInt64(2)));
+    public virtual IReadOnlyList<Segment> ReadSegments() => Rows("SELECT number, earliest, latest FROM segments ORDER BY number", row => new Segment(row.GetInt64(0), row.GetInt64(1), row.GetInt64(2)));
 
-    public IReadOnlyList<(long Segment, byte[] Postings)> ReadPostings(IEnumerable<long> segments, IEnumerable<long> terms) =>
-        Rows($"SELECT segment, body FROM postings WHERE {IsAnyOf("segment", "$1")} AND {IsAnyOf("term", "$2")}", NumberAndBytes, List(segments), List(terms));
-
-    public IReadOnlyList<(long Term, byte[] Postings)> ReadPostings(long segment) => Rows("SELECT term, body FROM postings WHERE segment = $1 ORDER BY term", NumberAndBytes, segment);
+    public IReadOnlyList<(long Key, byte[] Body)> ReadBuckets(IEnumerable<long> keys) =>
+        keys.ToList() is [_, ..] some ? Rows($"SELECT key, body FROM buckets WHERE {IsAnyOf("key", "$1")}", row => (row.GetInt64(0), (byte[])row.GetValue(1)), List(some)) : [];
 
     public byte[] ReadTile(int level, long index) => Rows("SELECT hashes FROM tiles WHERE level = $1 AND number = $2", Bytes, level, index).SingleOrDefault() ?? [];
 
@@ -78,7 +57,9 @@ internal abstract class SqlStore : IStore
 
     public IReadOnlyList<Document> ReadDocuments() => Rows("SELECT kind, key, body FROM documents", row => new Document(row.GetString(0), row.GetString(1), (byte[])row.GetValue(2)));
 
-    public abstract (long Bytes, long? FreeBytes) Measure();
+    public abstract long MeasureBytes();
+
+    public abstract long? MeasureFreeBytes();
 
     public abstract IStoreTransaction Begin();
 
@@ -94,8 +75,6 @@ internal abstract class SqlStore : IStore
     private static string Text(DbDataReader row) => row.GetString(0);
 
     private static byte[] Bytes(DbDataReader row) => (byte[])row.GetValue(0);
-
-    private static (long, byte[]) NumberAndBytes(DbDataReader row) => (row.GetInt64(0), (byte[])row.GetValue(1));
 
     private static Sighting ToSighting(DbDataReader row) => new(row.GetString(0), row.GetString(1), row.GetString(2), row.GetString(3), row.GetString(4));
 }

@@ -1,3 +1,5 @@
+using Audit.Collector.Indexing;
+
 namespace Audit.Collector.Storage;
 
 /// <summary>The writes that are the same SQL in both databases. Each database adds rows in bulk in its own way.</summary>
@@ -7,18 +9,18 @@ internal abstract class SqlTransaction : IStoreTransaction
 
     public abstract HashSet<Guid> FindKnown(IEnumerable<Guid> ids);
 
-    public virtual void Append(IReadOnlyList<StoredRecord> records) => Insert("records", records.Select(record => (object[])[record.Position, record.Body]));
+    public virtual void Append(IReadOnlyList<StoredRecord> records) => Insert("records", records.Select(record => (object[])[record.Position, Packing.Pack(record.Body)]));
 
     public void AddIds(IEnumerable<(Guid Id, long Position)> ids) => Insert("ids", ids.Select(id => (object[])[id.Id.ToByteArray(bigEndian: true), id.Position]));
 
     public void AddSightings(IReadOnlyCollection<Sighting> sightings) => ExecuteEach(
         "INSERT INTO sightings VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING", sightings.Select(seen => (object[])[seen.Type, seen.Id, seen.Name, seen.Owner, seen.Server]));
 
-    public void AddSegment(Segment segment, IEnumerable<(long Term, byte[] Postings)> postings)
+    public void AddSegment(Segment segment, IEnumerable<(long Key, byte[] Body)> buckets)
     {
-        Execute("DELETE FROM postings WHERE segment = $1", segment.Number);
+        Execute("DELETE FROM buckets WHERE key >= $1 AND key < $2", Bucket.Key(segment.Number, 0), Bucket.Key(segment.Number + 1, 0));
         Execute("INSERT INTO segments VALUES ($1, $2, $3) ON CONFLICT (number) DO UPDATE SET earliest = $2, latest = $3", segment.Number, segment.Earliest, segment.Latest);
-        Insert("postings", postings.Select(posting => (object[])[segment.Number, posting.Term, posting.Postings]));
+        Insert("buckets", buckets.Select(bucket => (object[])[bucket.Key, bucket.Body]));
     }
 
     public void WriteTile(int level, long index, byte[] hashes) => Execute("INSERT INTO tiles VALUES ($1, $2, $3) ON CONFLICT (level, number) DO UPDATE SET hashes = $3", level, index, hashes);
@@ -38,12 +40,12 @@ internal abstract class SqlTransaction : IStoreTransaction
     public virtual void Prune(long segment, long throughPosition, IEnumerable<Guid> ids)
     {
         Execute("DELETE FROM records WHERE position <= $1", throughPosition);
-        Execute("DELETE FROM postings WHERE segment <= $1", segment);
+        Execute("DELETE FROM buckets WHERE key < $1", Bucket.Key(segment + 1, 0));
         Execute("DELETE FROM segments WHERE number <= $1", segment);
         ExecuteEach("DELETE FROM ids WHERE id = $1", ids.Select(id => (object[])[id.ToByteArray(bigEndian: true)]));
     }
 
-    public void ClearIndexes() => Array.ForEach(["ids", "postings", "segments"], table => Execute($"DELETE FROM {table}"));
+    public void ClearIndexes() => Array.ForEach(["ids", "buckets", "segments"], table => Execute($"DELETE FROM {table}"));
 
     public abstract void Commit();
 

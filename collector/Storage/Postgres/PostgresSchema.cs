@@ -8,8 +8,7 @@ namespace Audit.Collector.Storage.Postgres;
 internal static class PostgresSchema
 {
     /// <summary>About a million records.</summary>
-    public const int PartitionSegments = 64;
-    public const long PartitionRecords = PartitionSegments * Postings.SegmentSize;
+    public const long PartitionRecords = 64 * Postings.SegmentSize;
 
     /// <summary>The advisory locks of a migration and of the lead. The first half spells "audi".</summary>
     public const long MigrationLock = 0x61756469_00000001;
@@ -34,6 +33,13 @@ internal static class PostgresSchema
         CREATE TABLE tiles (level integer, number bigint, hashes bytea NOT NULL, PRIMARY KEY (level, number));
         CREATE TABLE documents (kind text COLLATE "C", key text COLLATE "C", body bytea NOT NULL, PRIMARY KEY (kind, key));
         """,
+
+        // Format 2 packs new records, and has another index, which the collector derives when it starts.
+        """
+        DROP TABLE postings;
+        DELETE FROM segments;
+        CREATE TABLE buckets (key bigint PRIMARY KEY, body bytea NOT NULL) WITH (toast_tuple_target = 8160);
+        """,
     ];
 
     /// <summary>Collectors that start together take turns, and the second finds nothing left to do.</summary>
@@ -43,7 +49,18 @@ internal static class PostgresSchema
         Run($"SELECT pg_advisory_xact_lock({MigrationLock})");
         Run("CREATE TABLE IF NOT EXISTS format (version integer PRIMARY KEY)");
         var version = (int)Run("SELECT coalesce(max(version), 0) FROM format")!;
-        for (var next = version <= Migrations.Length ? version : throw new NewerFormatException("The database", version, Migrations.Length); next < Migrations.Length; next++)
+        if (version > Migrations.Length)
+        {
+            throw new NewerFormatException("The database", version, Migrations.Length);
+        }
+
+        // While any collector runs, one leads. It would pass over records that it cannot read.
+        if (version < Migrations.Length && !(bool)Run($"SELECT pg_try_advisory_xact_lock({LeadLock})")!)
+        {
+            throw new IOException($"The database must be upgraded from format {version} to {Migrations.Length}, and an earlier release is using it. Stop every collector first.");
+        }
+
+        for (var next = version; next < Migrations.Length; next++)
         {
             Run($"{Migrations[next]} INSERT INTO format VALUES ({next + 1})");
         }
@@ -52,16 +69,13 @@ internal static class PostgresSchema
 
         object? Run(string sql)
         {
-            using var command = new NpgsqlCommand(sql, connection);
+            using var command = new NpgsqlCommand(sql, connection) { CommandTimeout = 0 };
             return command.ExecuteScalar();
         }
     }
 
-    public static IEnumerable<string> CreatePartition(long number) =>
-    [
-        $"CREATE TABLE IF NOT EXISTS records_{number} PARTITION OF records FOR VALUES FROM ({(number * PartitionRecords) + 1}) TO ({((number + 1) * PartitionRecords) + 1})",
-        $"CREATE TABLE IF NOT EXISTS postings_{number} PARTITION OF postings FOR VALUES FROM ({number * PartitionSegments}) TO ({(number + 1) * PartitionSegments})",
-    ];
+    public static string CreatePartition(long number) =>
+        $"CREATE TABLE IF NOT EXISTS records_{number} PARTITION OF records FOR VALUES FROM ({(number * PartitionRecords) + 1}) TO ({((number + 1) * PartitionRecords) + 1})";
 
-    public static string DropPartition(long number) => $"DROP TABLE IF EXISTS records_{number}, postings_{number}";
+    public static string DropPartition(long number) => $"DROP TABLE IF EXISTS records_{number}";
 }

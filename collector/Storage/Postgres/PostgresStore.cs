@@ -51,7 +51,7 @@ internal sealed class PostgresStore : SqlStore
             PostgresSchema.Migrate(connection);
             return store;
         }
-        catch (DbException error)
+        catch (Exception error) when (error is DbException or IOException)
         {
             store.Dispose();
             throw new IOException($"Cannot open the database at {settings.Host}: {error.Message}", error);
@@ -63,7 +63,9 @@ internal sealed class PostgresStore : SqlStore
 
     public override Head ReadHead() => Rows(HeadSql, row => new Head(row.GetInt64(0), row.GetInt64(1))).Single();
 
-    public override (long Bytes, long? FreeBytes) Measure() => (Rows("SELECT pg_database_size(current_database())", row => row.GetInt64(0)).Single(), null);
+    public override long MeasureBytes() => Rows("SELECT pg_database_size(current_database())", row => row.GetInt64(0)).Single();
+
+    public override long? MeasureFreeBytes() => null;
 
     public override IStoreTransaction Begin() => new PostgresTransaction(_pool.OpenConnection());
 

@@ -48,7 +48,7 @@ internal sealed class PostgresTransaction : SqlTransaction
         }
 
         var (had, needed) = (Head.Position == 0 ? -1 : PartitionOf(Head.Position), records.Select(record => PartitionOf(record.Position)).Distinct());
-        foreach (var sql in needed.Where(partition => partition > had).SelectMany(PostgresSchema.CreatePartition))
+        foreach (var sql in needed.Where(partition => partition > had).Select(PostgresSchema.CreatePartition))
         {
             Execute(sql);
         }

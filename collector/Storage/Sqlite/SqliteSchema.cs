@@ -20,7 +20,16 @@ internal static class SqliteSchema
         CREATE TABLE tiles (level INTEGER, number INTEGER, hashes BLOB NOT NULL, PRIMARY KEY (level, number));
         CREATE TABLE documents (kind TEXT, key TEXT, body BLOB NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
         """,
+
+        // Format 2 packs new records, and has another index, which the collector derives when it starts.
+        """
+        DROP TABLE postings;
+        DELETE FROM segments;
+        CREATE TABLE buckets (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
+        """,
     ];
+
+    public static int Current => Migrations.Length;
 
     public static long VersionOf(SqliteSession session, string path) => (session.Number("PRAGMA user_version") ?? 0) is var version && version <= Migrations.Length
         ? version

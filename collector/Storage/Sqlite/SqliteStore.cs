@@ -16,6 +16,7 @@ internal sealed class SqliteStore : SqlStore
     private readonly ConcurrentStack<SqliteSession> _readers = new();
     private IDisposable? _claim;
     private SqliteSession? _writer;
+    private long _version = SqliteSchema.Current;
 
     private SqliteStore(string path) => _path = path;
 
@@ -33,7 +34,7 @@ internal sealed class SqliteStore : SqlStore
             if (readOnly)
             {
                 store._readers.Push(File.Exists(store._path) ? new SqliteSession(store._path, SqliteOpenMode.ReadOnly) : throw new IOException($"There is no store in {directory}."));
-                SqliteSchema.VersionOf(store._readers.Single(), store._path);
+                store._version = SqliteSchema.VersionOf(store._readers.Single(), store._path);
             }
             else
             {
@@ -56,8 +57,12 @@ internal sealed class SqliteStore : SqlStore
 
     public override Head ReadHead() => new(Rows(LastPositionSql, row => row.GetInt64(0)).Single(), Era: 0);
 
-    public override (long Bytes, long? FreeBytes) Measure() =>
-        (((string[])["", "-wal"]).Sum(suffix => new FileInfo(_path + suffix) is { Exists: true } file ? file.Length : 0), new DriveInfo(Path.GetDirectoryName(_path)!).AvailableFreeSpace);
+    /// <summary>A store of an earlier format that is only read, such as a backup, is not migrated. Its index is then of no use.</summary>
+    public override IReadOnlyList<Segment> ReadSegments() => _version == SqliteSchema.Current ? base.ReadSegments() : [];
+
+    public override long MeasureBytes() => ((string[])["", "-wal"]).Sum(suffix => new FileInfo(_path + suffix) is { Exists: true } file ? file.Length : 0);
+
+    public override long? MeasureFreeBytes() => new DriveInfo(Path.GetDirectoryName(_path)!).AvailableFreeSpace;
 
     public override IStoreTransaction Begin() => new SqliteTransaction(_writer ?? throw new InvalidOperationException("The store is open for reading only."), _writing);
 

@@ -1,5 +1,3 @@
-using Audit.Collector.Indexing;
-
 namespace Audit.Tests.Compatibility;
 
 /// <summary>What a release stored must open in every later one. Add a fixture for each new format with "tests/lab fixture", and never change an old one.</summary>
@@ -27,10 +25,4 @@ public sealed class FormatTests
         (await collector.AuditctlAsync("verify", "--checkpoint", scratch["checkpoint"])).EnsureSuccess();
         Assert.Equal("", (await Wait.ForAsync(collector.NodesAsync, nodes => nodes is [{ Heartbeat.Testimony.Size: > 3 }]))[0].Heartbeat.Testimony.Dispute);
     }
-
-    /// <summary>The fixtures are too small to fill a segment.</summary>
-    [Fact]
-    public void Index_KeepsItsHashesAndItsEncoding() => Assert.Equal(
-        "d891ec6f98fa4048 808080ccadf3ca33828001",
-        $"{new Term(Field.Tag, "role=www").Hash:x} {Convert.ToHexStringLower(Postings.Encode([Postings.Pack(1_772_452_800_000, 16_385), Postings.Pack(1_772_452_800_001, 16_387)]))}");
 }

@@ -66,7 +66,7 @@ public class TamperingTests : CollectorTest
         Collector.Get<EventIndex>().StoreFullSegments();
         await Collector.StopAsync();
 
-        await Collector.ExecuteAsync($"DELETE FROM postings WHERE term = {new Term(Field.Instance, Db).Hash}; DELETE FROM ids WHERE position = 3; DELETE FROM sightings WHERE name = 'db'");
+        await Collector.ExecuteAsync($"DELETE FROM buckets WHERE key = {Bucket.Of(new Term(Field.Instance, Db).Hash)}; DELETE FROM ids WHERE position = 3; DELETE FROM sightings WHERE name = 'db'");
 
         AssertFails(await Collector.MaintainAsync("check"), "The index of positions 1 to 16384", "to position 3", "as 'db'");
         (await Collector.MaintainAsync("check", "--repair")).EnsureSuccess();

@@ -55,17 +55,18 @@ internal sealed class Workload(IReadOnlyList<string> servers, long total)
         return new Event
         {
             Id = EventIds.For(at, $"{number}"),
+            Operation = Uuid(5, number),
             OccurredAt = at.ToStamp(),
             Action = action,
             Outcome = random.Next(50) == 0 ? Outcomes.Failed : Outcomes.Succeeded,
             Origin = isApi ? Origins.Api : action is "set_metadata" or Actions.Reboot ? Origins.Guest : Origins.Operator,
-            Evidence = { $"vmadm log, pid {number % 30000}" },
+            Evidence = { (string[])[.. isApi ? (string[])["cn-agent task machine_update"] : [], $"vmadm log, pid {number % 30000}"] },
             Object = new ObjectRef { Type = ObjectTypes.Instance, Id = Uuid(1, instance), Name = $"{Roles[slot % Roles.Length]}{instance}" },
             Owner = Uuid(2, owner),
             Server = servers[server],
             Tags = { ["role"] = Value.ForString(Roles[slot % Roles.Length]), ["project"] = Value.ForString($"project{owner}-{slot % 3}") },
             RequestId = isApi ? Uuid(3, number) : "",
-            Caller = isApi ? new Caller { Type = "signature", Login = $"account{owner}", Subuser = $"user{owner}-{number % 4}" } : null,
+            Caller = isApi ? new Caller { Type = "signature", Login = $"account{owner}", Subuser = $"user{owner}-{number % 4}", KeyId = $"/account{owner}/keys/laptop", Ip = $"192.0.2.{owner % 250}" } : null,
             Changes = { ChangesOf(action, number) },
         };
     }
