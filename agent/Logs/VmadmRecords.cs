@@ -47,7 +47,7 @@ internal static class VmadmRecords
             Origin = program == Clue.Vmadmd ? Origins.System : null,
             Error = failed && !isTrace ? Describe(record) : null,
         };
-        return new(action is null || instance is not { Length: <= StateReader.IdLength } ? null : instance, clue, isReread);
+        return new(action is null || instance is not { Length: <= Limits.IdLength } ? null : instance, clue, isReread);
     }
 
     /// <summary>Only successful writes count: a malformed PUT leaves its value where the key should be.</summary>
@@ -55,7 +55,7 @@ internal static class VmadmRecords
         record.Get("response").AsText() == "SUCCESS"
         && record.Get("query").Get("cmd").AsText() is (Clue.Put or Clue.Delete) and var command
         && record.Get("query").Get("arg").AsText() is { } key
-        && record.Get("zonename").AsText() is { Length: > 0 and <= StateReader.IdLength } zone
+        && record.Get("zonename").AsText() is { Length: > 0 and <= Limits.IdLength } zone
             ? new(zone, new Clue(ClueKind.GuestWrite, at, command) { Key = StateReader.Key(key), Pid = record.Get("pid").AsInteger() ?? 0 }, isReread)
             : null;
 

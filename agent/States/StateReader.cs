@@ -12,8 +12,6 @@ namespace Audit.Agent.States;
 internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string> keptMetadata)
 {
     public const int ValueLength = 4096;
-    public const int ValueDepth = 16;
-    public const int IdLength = 255;
 
     private const int KeyLength = 512;
 
@@ -25,7 +23,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
 
     /// <summary>Null if the object names no instance.</summary>
     public static string? IdOf(JsonElement vm) =>
-        (vm.Get("uuid").AsName() ?? vm.Get("zonename").AsName()) is { Length: <= IdLength } id ? id : null;
+        (vm.Get("uuid").AsName() ?? vm.Get("zonename").AsName()) is { Length: <= Limits.IdLength } id ? id : null;
 
     /// <summary>How a key that a guest or tenant chose appears in a path.</summary>
     public static string Key(string key) =>
@@ -73,7 +71,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
             return new Property(null, redactor.Digest(json), marks);
         }
 
-        return json.Length <= ValueLength && value.Depth() <= ValueDepth
+        return json.Length <= ValueLength && value.Depth() <= Limits.ValueDepth
             ? new Property(json, null, marks)
             : Property.OfText(Texts.Shorten(value.AsText() ?? json, ValueLength / 4)) with { Digest = redactor.Digest(json), Marks = marks | Marks.Shortened };
     }

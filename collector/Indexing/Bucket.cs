@@ -2,6 +2,7 @@ using System.Buffers;
 using System.Buffers.Binary;
 using System.Collections;
 using System.Runtime.InteropServices;
+using Audit.Collector.Storage;
 
 namespace Audit.Collector.Indexing;
 
@@ -35,7 +36,7 @@ internal static class Bucket
     /// <summary>It reorders the postings.</summary>
     public static void Write(ArrayBufferWriter<byte> bucket, long term, Span<long> postings)
     {
-        var entry = bucket.GetSpan(sizeof(long) + Math.Max(BitmapBytes, MostListed * Postings.MostBytes));
+        var entry = bucket.GetSpan(sizeof(long) + Math.Max(BitmapBytes, MostListed * Varint.MostBytes));
         var body = entry[sizeof(long)..];
         var length = postings.Length <= MostListed ? Postings.Encode(postings, body) : 0;
         if (length == 0)

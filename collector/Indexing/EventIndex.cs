@@ -1,7 +1,6 @@
 using Audit.Collector.Retention;
 using Audit.Collector.Storage;
 using Audit.Transport;
-using Audit.V1;
 
 namespace Audit.Collector.Indexing;
 
@@ -26,12 +25,12 @@ internal sealed class EventIndex
     public Signal Grown { get; } = new();
 
     /// <summary>Told of each record as it becomes visible.</summary>
-    public event Action<Event>? Indexed;
+    public event Action<IndexEntry>? Indexed;
 
     public IndexSnapshot Snapshot => _snapshot;
 
     /// <summary>Shows records that this collector has just committed after <paramref name="head"/>.</summary>
-    public void Add(Head head, List<Event> records)
+    public void Add(Head head, List<IndexEntry> records)
     {
         lock (_lock)
         {
@@ -62,7 +61,7 @@ internal sealed class EventIndex
                 // A segment at a time, so that rebuilding a whole index needs little memory.
                 StoreFullSegments();
                 var through = Math.Min(head.Position, (Postings.SegmentOf(_snapshot.LastPosition + 1) + 1) * Postings.SegmentSize);
-                Extend([.. _store.ReadEvents(Stores.Positions(_snapshot.LastPosition, through))], through);
+                Extend([.. _store.ReadEvents(Stores.Positions(_snapshot.LastPosition, through)).Select(IndexEntry.Of)], through);
             }
         }
     }
@@ -97,14 +96,14 @@ internal sealed class EventIndex
         return new IndexSnapshot(_store, [.. stored.Select(segment => new StoredSegment(segment, new RowKeyFilter(filters.GetValueOrDefault(segment.Number, []))))], [], through, era);
     }
 
-    private void Extend(List<Event> records, long through)
+    private void Extend(List<IndexEntry> records, long through)
     {
         var open = _snapshot.Open;
         foreach (var record in records)
         {
-            if (open.IsEmpty || open[^1].Bounds.Number != Postings.SegmentOf(record.Position))
+            if (open.IsEmpty || open[^1].Bounds.Number != Postings.SegmentOf(record.Hit.Position))
             {
-                open = open.Add(new OpenSegment(Postings.SegmentOf(record.Position)));
+                open = open.Add(new OpenSegment(Postings.SegmentOf(record.Hit.Position)));
             }
 
             open[^1].Add(record);

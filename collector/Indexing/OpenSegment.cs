@@ -1,8 +1,6 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
 using Audit.Collector.Storage;
-using Audit.Events;
-using Audit.V1;
 
 namespace Audit.Collector.Indexing;
 
@@ -15,35 +13,33 @@ internal sealed class OpenSegment(long number)
     private readonly List<long> _postings = [];
 
     // Each term's records form a chain, newest first, which spares the garbage collector a list for every term. Link zero ends it.
-    private readonly Dictionary<long, int> _newestLink = [];
+    private readonly Dictionary<long, (int Record, int Link)> _chains = [];
     private readonly List<(int Record, int Next)> _links = [default];
     private readonly HashSet<long> _rowKeys = [];
 
     public Segment Bounds { get; private set; } = new(number, long.MaxValue, long.MinValue);
 
-    public void Add(Event e)
+    public void Add(IndexEntry entry)
     {
-        var time = e.OccurredAt.ToMilliseconds();
-        var terms = Term.Of(e);
+        var (time, position) = entry.Hit;
         lock (_lock)
         {
-            foreach (var term in terms)
+            foreach (var term in entry.Terms)
             {
-                var hash = term.Hash;
-                ref var newest = ref CollectionsMarshal.GetValueRefOrAddDefault(_newestLink, hash, out var known);
-                if (!known || _links[newest].Record != _postings.Count)
+                ref var chain = ref CollectionsMarshal.GetValueRefOrAddDefault(_chains, term, out var known);
+                if (!known || chain.Record != _postings.Count)
                 {
-                    _links.Add((_postings.Count, newest));
-                    newest = _links.Count - 1;
-                }
-
-                if (term.Field == Field.Row)
-                {
-                    _rowKeys.Add(hash);
+                    _links.Add((_postings.Count, chain.Link));
+                    chain = (_postings.Count, _links.Count - 1);
                 }
             }
 
-            _postings.Add(Postings.Pack(time, e.Position));
+            if (entry.RowKey is { } key)
+            {
+                _rowKeys.Add(key);
+            }
+
+            _postings.Add(Postings.Pack(time, position));
             if (time < Bounds.Earliest || time > Bounds.Latest)
             {
                 Bounds = new(number, Math.Min(Bounds.Earliest, time), Math.Max(Bounds.Latest, time));
@@ -57,7 +53,7 @@ internal sealed class OpenSegment(long number)
         lock (_lock)
         {
             var start = postings.Count;
-            for (var link = _newestLink.GetValueOrDefault(term); link != 0 && IsAfter(_links[link].Record, after); link = _links[link].Next)
+            for (var link = _chains.GetValueOrDefault(term).Link; link != 0 && IsAfter(_links[link].Record, after); link = _links[link].Next)
             {
                 postings.Add(_postings[_links[link].Record]);
             }
@@ -85,7 +81,7 @@ internal sealed class OpenSegment(long number)
     public List<(long Key, byte[] Body)> Encode()
     {
         var (buckets, bucket, postings) = (new List<(long, byte[])>(), new ArrayBufferWriter<byte>(), new List<long>());
-        var terms = _newestLink.Keys.ToArray();
+        var terms = _chains.Keys.ToArray();
         MemoryMarshal.Cast<long, ulong>(terms.AsSpan()).Sort();
         for (var i = 0; i < terms.Length; i++, postings.Clear())
         {
@@ -98,7 +94,7 @@ internal sealed class OpenSegment(long number)
             }
         }
 
-        var times = new byte[_postings.Count * Postings.MostBytes];
+        var times = new byte[_postings.Count * Varint.MostBytes];
         return [.. buckets, (Bucket.Key(number, Bucket.Times), times[..Postings.Encode(_postings.ToArray(), times)]), (Bucket.Key(number, Bucket.RowKeys), RowKeyFilter.Encode(_rowKeys))];
     }
 

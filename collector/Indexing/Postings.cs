@@ -1,3 +1,4 @@
+using Audit.Collector.Storage;
 using Audit.Events;
 using Audit.V1;
 
@@ -19,9 +20,6 @@ internal static class Postings
 {
     public const int SegmentSize = 1 << OffsetBits;
 
-    /// <summary>For one posting, encoded.</summary>
-    public const int MostBytes = 9;
-
     private const int OffsetBits = 14;
 
     public static long SegmentOf(long position) => (position - 1) >> OffsetBits;
@@ -32,20 +30,15 @@ internal static class Postings
 
     public static Hit Unpack(long segment, long posting) => new(posting >> OffsetBits, (segment << OffsetBits) + OffsetOf(posting) + 1);
 
-    /// <summary>Sorts them, and writes each as its distance from the one before, seven bits to a byte. Returns the length.</summary>
+    /// <summary>Sorts them, and writes each as its distance from the one before. Returns the length.</summary>
     public static int Encode(Span<long> postings, Span<byte> bytes)
     {
         postings.Sort();
         var (previous, length) = (0L, 0);
         foreach (var posting in postings)
         {
-            var distance = posting - previous;
-            for (; distance >= 0x80; distance >>= 7)
-            {
-                bytes[length++] = (byte)(distance | 0x80);
-            }
-
-            (bytes[length++], previous) = ((byte)distance, posting);
+            length += Varint.Write(posting - previous, bytes[length..]);
+            previous = posting;
         }
 
         return length;

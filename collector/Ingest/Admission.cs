@@ -10,7 +10,6 @@ namespace Audit.Collector.Ingest;
 internal static class Admission
 {
     private const int KeptBytes = 64 << 10;
-    private const int IdLength = 255;
 
     /// <summary>Far above what agents send, and low enough that a record nested in an answer can still be decoded.</summary>
     private const int MaxNesting = 80;
@@ -68,10 +67,10 @@ internal static class Admission
             { Action: "" } => "it has no action",
             { Object: null or { Id: "" } or { Type: "" } } => "it has no object",
             _ when e.OccurredAt?.IsValid() != true || e.OccurredAfter?.IsValid() == false => "its time is missing, or not between 1970 and 9999",
-            { Object: { Id.Length: > IdLength } or { Type.Length: > IdLength } } => $"its object's id is longer than {IdLength} characters",
+            { Object: { Id.Length: > Limits.IdLength } or { Type.Length: > Limits.IdLength } } => $"its object's id is longer than {Limits.IdLength} characters",
             _ when Array.Exists([e.Action, e.Object.Name, e.Owner, e.Server], text => text.Length > Limits.TextLength) =>
                 $"a name or id in it is longer than {Limits.TextLength} characters",
-            _ when e.Tags.Values.Concat(e.Changes.SelectMany(change => (Value?[])[change.Old, change.New])).Any(value => Nesting(value) > MaxNesting) =>
+            _ when e.Tags.Any(tag => Nesting(tag.Value) > MaxNesting) || e.Changes.Any(change => Math.Max(Nesting(change.Old), Nesting(change.New)) > MaxNesting) =>
                 "a value in it is nested too deeply",
             _ => null,
         });

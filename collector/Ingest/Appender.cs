@@ -2,12 +2,8 @@ using System.Data.Common;
 using System.Threading.Channels;
 using Audit.Collector.Hosting;
 using Audit.Collector.Indexing;
-using Audit.Collector.Integrity;
 using Audit.Collector.Storage;
-using Audit.Events;
-using Audit.Integrity;
 using Audit.V1;
-using Google.Protobuf;
 using Grpc.Core;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 
@@ -27,12 +23,13 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
     : BackgroundService, IHealthCheck
 {
     private const int GroupSubmissions = 32;
-    private const int RememberedSightings = 100_000;
     private static readonly TimeSpan RetryDelay = TimeSpan.FromSeconds(1);
 
     private readonly Channel<Submission> _queue = Channel.CreateBounded<Submission>(new BoundedChannelOptions(2 * GroupSubmissions) { SingleReader = true });
-    private readonly HashSet<Sighting> _storedSightings = [];
-    private long _era;
+    private readonly LogWriter _writer = new(store, time);
+
+    // Held until the drafts are in the queue, so that a crowd of waiting agents costs only the bytes that they sent.
+    private readonly SemaphoreSlim _drafting = new(Environment.ProcessorCount);
 
     /// <summary>Why the store cannot be written, or null.</summary>
     public string? Problem { get; private set; }
@@ -41,15 +38,28 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
     /// <param name="addition">What to store.</param>
     /// <param name="era">If given, it is refused in any other era: a cursor must not vouch for batches that a failover lost.</param>
     /// <param name="cancellation">Ends the wait, but not the write.</param>
-    public ValueTask<Task> SubmitAsync(Addition addition, long? era, CancellationToken cancellation) => SubmitAsync(
-        new Submission(transaction => era is null || era == transaction.Head.Era ? addition : throw new RefusalException("The database has failed over. Connect again.", StatusCode.Unavailable), IsAlone: false),
-        cancellation);
+    public async ValueTask<Task> SubmitAsync(Addition addition, long? era, CancellationToken cancellation)
+    {
+        await _drafting.WaitAsync(cancellation);
+        try
+        {
+            var drafted = Draft(addition);
+            return await SubmitAsync(
+                new Submission(transaction => era is null || era == transaction.Head.Era ? drafted : throw new RefusalException("The database has failed over. Connect again.", StatusCode.Unavailable), IsAlone: false),
+                cancellation);
+        }
+        finally
+        {
+            _drafting.Release();
+        }
+    }
 
     public async Task AppendAsync(IEnumerable<Event> events, IReadOnlyList<Document> documents, CancellationToken cancellation) =>
         await await SubmitAsync(new Addition(events, documents), null, cancellation);
 
     /// <summary>Decides what to store while no collector can write, so what it has read still holds. It may be run more than once, and may refuse.</summary>
-    public async Task TransactAsync(Func<IStoreTransaction, Addition> decide, CancellationToken cancellation) => await await SubmitAsync(new Submission(decide, IsAlone: true), cancellation);
+    public async Task TransactAsync(Func<IStoreTransaction, Addition> decide, CancellationToken cancellation) =>
+        await await SubmitAsync(new Submission(transaction => Draft(decide(transaction)), IsAlone: true), cancellation);
 
     /// <summary>Ends once the writer has taken a turn, or is found waiting for its store, which a restart would not mend.</summary>
     public async Task ProbeAsync(CancellationToken cancellation)
@@ -73,7 +83,7 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
                 group.Add(await _queue.Reader.ReadAsync(stoppingToken));
             }
 
-            var (head, stored) = (default(Head), new List<Event>());
+            var (head, stored) = (default(Head), new List<IndexEntry>());
             await InsistAsync(() => (head, stored) = Commit(group), stoppingToken);
             await InsistAsync(() => index.Add(head, stored), stoppingToken);
             group.ForEach(submission => submission.Stored.TrySetResult());
@@ -81,18 +91,20 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
         }
     }
 
-    private static Addition Decide(Submission submission, IStoreTransaction transaction)
+    private static Drafted Decide(Submission submission, IStoreTransaction transaction)
     {
         try
         {
-            return submission.Stored.Task.IsCompleted ? Addition.None : submission.Decide(transaction);
+            return submission.Stored.Task.IsCompleted ? new([], []) : submission.Decide(transaction);
         }
         catch (RefusalException refusal)
         {
             submission.Stored.SetException(refusal);
-            return Addition.None;
+            return new([], []);
         }
     }
+
+    private Drafted Draft(Addition addition) => new([.. addition.Events.Select(e => new Draft(e, options.ProjectTag))], addition.Documents);
 
     private async ValueTask<Task> SubmitAsync(Submission submission, CancellationToken cancellation)
     {
@@ -100,43 +112,11 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
         return submission.Stored.Task.WaitAsync(cancellation);
     }
 
-    private (Head Before, List<Event> Stored) Commit(List<Submission> group)
+    private (Head Before, List<IndexEntry> Stored) Commit(List<Submission> group)
     {
         using var transaction = store.Begin();
-        var additions = group.ConvertAll(submission => Decide(submission, transaction));
-        var offered = additions.SelectMany(addition => addition.Events).Select(e => (Id: Guid.Parse(e.Id), Event: e)).ToList();
-        var known = offered.Count > 0 ? transaction.FindKnown(offered.Select(offer => offer.Id)) : [];
-        var fresh = offered.FindAll(offer => known.Add(offer.Id));
-        var (position, now) = (transaction.Head.Position, time.GetUtcNow().ToStamp());
-        foreach (var (_, e) in fresh)
-        {
-            (e.Position, e.RecordedAt) = (++position, now);
-            e.Operation = e.Operation.Length > 0 ? e.Operation : e.Id;
-            e.Project = e.Tags.TryGetValue(options.ProjectTag, out var project) ? project.ToText() : "";
-        }
-
-        if (_storedSightings.Count > RememberedSightings || _era != transaction.Head.Era)
-        {
-            _storedSightings.Clear();
-            _era = transaction.Head.Era;
-        }
-
-        var records = fresh.ConvertAll(offer => new StoredRecord(offer.Event.Position, offer.Event.ToByteArray()));
-        var sightings = fresh.Select(offer => Term.SightingOf(offer.Event)).Where(sighting => !_storedSightings.Contains(sighting)).ToHashSet();
-        transaction.Append(records);
-        transaction.AddIds(fresh.Select(offer => (offer.Id, offer.Event.Position)));
-        transaction.AddSightings(sightings);
-        new Tree(store).Append(transaction, transaction.Head.Position, records.ConvertAll(record => Merkle.Leaf(record.Body)));
-
-        // Only the last version of a document counts, and a stream's cursor has one for each batch.
-        foreach (var document in additions.SelectMany(addition => addition.Documents).Reverse().DistinctBy(document => (document.Kind, document.Key)))
-        {
-            transaction.WriteDocument(document);
-        }
-
-        transaction.Commit();
-        _storedSightings.UnionWith(sightings);
-        return (transaction.Head, fresh.ConvertAll(offer => offer.Event));
+        var drafted = group.ConvertAll(submission => Decide(submission, transaction));
+        return (transaction.Head, _writer.Commit(transaction, [.. drafted.SelectMany(one => one.Drafts)], drafted.SelectMany(one => one.Documents)));
     }
 
     private async Task InsistAsync(Action write, CancellationToken cancellation)
@@ -173,7 +153,9 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
     [LoggerMessage(101, LogLevel.Information, "The store can be written again")]
     private partial void LogWritingAgain();
 
-    private sealed record Submission(Func<IStoreTransaction, Addition> Decide, bool IsAlone)
+    private sealed record Drafted(List<Draft> Drafts, IReadOnlyList<Document> Documents);
+
+    private sealed record Submission(Func<IStoreTransaction, Drafted> Decide, bool IsAlone)
     {
         public TaskCompletionSource Stored { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
     }

@@ -19,15 +19,14 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
 {
     private const string CursorKind = "cursor";
     private const int BatchesInFlight = 16;
-    private const int IdLength = 255;
 
     public override async Task Deliver(IAsyncStreamReader<DeliverRequest> requestStream, IServerStreamWriter<DeliverResponse> responseStream, ServerCallContext context)
     {
         using var ended = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, lifetime.ApplicationStopping);
         var hello = await requestStream.MoveNext(ended.Token) ? requestStream.Current.Hello : null;
-        if (hello is not { SpoolId.Length: > 0 and <= IdLength, Server.Length: > 0 and <= IdLength, Hostname.Length: <= Limits.TextLength, Version.Length: <= Limits.TextLength })
+        if (hello is not { SpoolId.Length: > 0 and <= Limits.IdLength, Server.Length: > 0 and <= Limits.IdLength, Hostname.Length: <= Limits.TextLength, Version.Length: <= Limits.TextLength })
         {
-            throw new RefusalException($"A stream starts with a hello that names a spool and a server, each in at most {IdLength} characters.");
+            throw new RefusalException($"A stream starts with a hello that names a spool and a server, each in at most {Limits.IdLength} characters.");
         }
 
         var http = context.GetHttpContext();
@@ -97,7 +96,7 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
             throw new RefusalException($"A batch needs a cursor, and holds at most {Limits.BatchEvents} events.");
         }
 
-        // Records are decoded by the appender, so that a crowd of waiting agents costs only their bytes.
+        // The records are decoded only when the appender has room for them.
         var (hello, now) = (sender.Hello, time.GetUtcNow());
         var cursor = new Document(CursorKind, NodeRegistry.KeyOf(hello.Server, hello.SpoolId), new Welcome { Cursor = batch.Cursor, StoredAt = now.ToStamp() }.ToByteArray());
         return appender.SubmitAsync(new Addition(batch.Events.Select(record => Admission.Admit(record, hello, now, sender.IsProven)), [cursor]), sender.Era, cancellation);

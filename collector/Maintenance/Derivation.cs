@@ -29,7 +29,7 @@ internal sealed record Derivation(long Number, List<(long Position, byte[]? Body
     public OpenSegment Index()
     {
         var index = new OpenSegment(Number);
-        Events.ForEach(index.Add);
+        Events.ForEach(e => index.Add(IndexEntry.Of(e)));
         return index;
     }
 

@@ -1,6 +1,4 @@
 using Audit.Collector.Indexing;
-using Audit.Events;
-using Audit.V1;
 
 namespace Audit.Collector.Monitoring;
 
@@ -41,12 +39,10 @@ internal sealed class IngestMeter(EventIndex index, TimeProvider time) : IHosted
         return Task.CompletedTask;
     }
 
-    private void Count(Event record)
+    private void Count(IndexEntry record)
     {
-        // Imported jobs and manual entries are old by nature, and say nothing about delivery.
-        var isPrompt = record is { Job: null, OccurredAfter: null, Origin: not Origins.Manual, Action: not Actions.Discover };
-        var delay = isPrompt ? (record.RecordedAt - record.OccurredAt).ToTimeSpan() : TimeSpan.Zero;
-        var interval = record.RecordedAt.ToMilliseconds() / IntervalMilliseconds;
+        var delay = record.IsPrompt ? TimeSpan.FromMilliseconds(record.RecordedAt - record.Hit.Time) : TimeSpan.Zero;
+        var interval = record.RecordedAt / IntervalMilliseconds;
         lock (_lock)
         {
             if (SampleOf(interval) is var sample && sample.Start >= _samples[interval % Intervals].Start)

@@ -55,6 +55,6 @@ internal abstract class SqlTransaction : IStoreTransaction
 
     protected abstract void ExecuteEach(string sql, IEnumerable<object[]> rows);
 
-    /// <summary>Adds many rows, each with a value for every column.</summary>
+    /// <summary>Adds many rows to a table of two columns.</summary>
     protected abstract void Insert(string table, IEnumerable<object[]> rows);
 }

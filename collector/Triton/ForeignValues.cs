@@ -11,7 +11,6 @@ internal static class ForeignValues
     public const int MostChanges = 200;
 
     private const int ValueLength = 2048;
-    private const int ValueDepth = 16;
 
     public static Change ToChange(string path, JsonElement old, JsonElement now, string kind, bool isInternal)
     {
@@ -30,7 +29,7 @@ internal static class ForeignValues
             return null;
         }
 
-        var fits = value.GetRawText().Length <= ValueLength && value.Depth() <= ValueDepth;
+        var fits = value.GetRawText().Length <= ValueLength && value.Depth() <= Limits.ValueDepth;
         change.Shortened |= !fits;
         return fits ? JsonValues.From(value) : Value.ForString(Texts.Shorten(value.AsText() ?? value.GetRawText(), ValueLength / 2));
     }

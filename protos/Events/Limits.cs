@@ -17,6 +17,12 @@ public static class Limits
 
     public const int FilterValues = 1000;
 
-    /// <summary>Ids, names, reasons and filter values.</summary>
+    /// <summary>Names, reasons and filter values.</summary>
     public const int TextLength = 1024;
+
+    /// <summary>The id of an object, a server or a spool.</summary>
+    public const int IdLength = 255;
+
+    /// <summary>A value that is nested deeper is kept as shortened text.</summary>
+    public const int ValueDepth = 16;
 }

@@ -8,12 +8,15 @@ public static class Merkle
 {
     public const int HashBytes = SHA256.HashSizeInBytes;
 
+    /// <summary>Setting one up costs more than hashing a record.</summary>
+    private static readonly ThreadLocal<IncrementalHash> Hashers = new(() => IncrementalHash.CreateHash(HashAlgorithmName.SHA256));
+
     /// <summary>The hash of the 2^level leaves that start at leaf <c>index &lt;&lt; level</c>.</summary>
     public delegate byte[] Subtrees(int level, long index);
 
-    public static byte[] Leaf(ReadOnlySpan<byte> record) => SHA256.HashData([0, .. record]);
+    public static byte[] Leaf(ReadOnlySpan<byte> record) => Digest([0], record, []);
 
-    public static byte[] Node(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right) => SHA256.HashData([1, .. left, .. right]);
+    public static byte[] Node(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right) => Digest([1], left, right);
 
     public static byte[] Root(Subtrees subtrees, long size) => size == 0 ? SHA256.HashData([]) : Hash(subtrees, 0, size);
 
@@ -58,6 +61,15 @@ public static class Merkle
         }
 
         return old.SequenceEqual(oldRoot) && now.SequenceEqual(root);
+    }
+
+    private static byte[] Digest(ReadOnlySpan<byte> prefix, ReadOnlySpan<byte> first, ReadOnlySpan<byte> second)
+    {
+        var hasher = Hashers.Value!;
+        hasher.AppendData(prefix);
+        hasher.AppendData(first);
+        hasher.AppendData(second);
+        return hasher.GetHashAndReset();
     }
 
     /// <summary>The largest power of two below a count of two or more.</summary>

@@ -21,7 +21,12 @@ internal sealed class SqliteTransaction : SqlTransaction
         }
     }
 
-    public override HashSet<Guid> FindKnown(IEnumerable<Guid> ids) => [.. ids.Where(id => _session.Number("SELECT position FROM ids WHERE id = $1", id.ToByteArray(bigEndian: true)) is not null)];
+    public override HashSet<Guid> FindKnown(IEnumerable<Guid> ids)
+    {
+        var known = new HashSet<Guid>();
+        _session.ExecuteEach("SELECT 1 FROM ids WHERE id = $1", ids.Select(id => (object[])[id.ToByteArray(bigEndian: true)]), row => known.Add(new Guid((byte[])row[0], bigEndian: true)));
+        return known;
+    }
 
     public override void Commit() => _session.Execute("COMMIT");
 
@@ -41,20 +46,7 @@ internal sealed class SqliteTransaction : SqlTransaction
         }
     }
 
-    protected override void ExecuteEach(string sql, IEnumerable<object[]> rows)
-    {
-        foreach (var row in rows)
-        {
-            _session.Execute(sql, row);
-        }
-    }
+    protected override void ExecuteEach(string sql, IEnumerable<object[]> rows) => _session.ExecuteEach(sql, rows);
 
-    protected override void Insert(string table, IEnumerable<object[]> rows)
-    {
-        string? sql = null;
-        foreach (var row in rows)
-        {
-            _session.Execute(sql ??= $"INSERT INTO {table} VALUES ({string.Join(", ", row.Select((_, i) => $"${i + 1}"))})", row);
-        }
-    }
+    protected override void Insert(string table, IEnumerable<object[]> rows) => ExecuteEach($"INSERT INTO {table} VALUES ($1, $2)", rows);
 }
