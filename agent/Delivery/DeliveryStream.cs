@@ -41,7 +41,7 @@ internal sealed class DeliveryStream(AsyncDuplexStreamingCall<DeliverRequest, De
             {
                 var from = welcome.StoredAt is { } at && at.IsValid() ? at.ToDateTimeOffset() : header.CreatedAt;
                 var reason = $"The collector lacks {trimmed - stored} event(s) that it once acknowledged, and the agent no longer keeps them.";
-                open.Commit([Gaps.Create(server, from, open.Header.TrimmedThrough, reason, eventsLost: true)], [], time.GetUtcNow());
+                open.Commit([Gaps.Create(server, from, open.Header.TrimmedThrough, reason, eventsLost: true).ToByteString()], [], time.GetUtcNow());
             }
 
             return open.Resume(welcome.Cursor);

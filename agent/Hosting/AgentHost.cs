@@ -34,7 +34,7 @@ internal static class AgentHost
             .AddSupervision((provider, cancellation) => provider.GetRequiredService<Recorder>().ProbeAsync(cancellation));
 
         // They stop in the reverse order, so the spool outlasts its users.
-        builder.Services.AddWorker<SpoolKeeper>().AddWorker<Recorder>().AddWorker<Sender>();
+        builder.Services.AddWorker<SpoolKeeper>().AddWorker<Recorder>().AddWorker<Sender>().AddWorker<MemoryReturner>();
         configure?.Invoke(builder.Services);
         return builder.Build();
     }

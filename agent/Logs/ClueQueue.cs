@@ -6,10 +6,21 @@ namespace Audit.Agent.Logs;
 /// </summary>
 internal sealed class ClueQueue
 {
+    /// <summary>Far more than a clock that is stepped back leaves in the future. Those must not hold back the lines after them.</summary>
+    private const int Enough = 4096;
+
     private readonly PriorityQueue<LoggedClue, (DateTimeOffset At, long Order)> _waiting = new();
     private long _added;
 
-    public void Add(LoggedClue logged) => _waiting.Enqueue(logged, (logged.Clue.At, _added++));
+    public bool IsFull => _waiting.Count >= Enough;
+
+    public void Add(LoggedClue? logged)
+    {
+        if (logged is not null)
+        {
+            _waiting.Enqueue(logged, (logged.Clue.At, _added++));
+        }
+    }
 
     public IEnumerable<LoggedClue> TakeThrough(DateTimeOffset time)
     {

@@ -4,7 +4,8 @@ using Audit.Agent.Files;
 namespace Audit.Agent.Logs;
 
 /// <summary>Takes a log's lines. A reread line may have been seen before: in an earlier run, or before its file was merged or copied.</summary>
-internal delegate void LineHandler(string file, ReadOnlyMemory<byte> line, bool isReread);
+/// <returns>False leaves the line, and the rest of its file, for a later poll.</returns>
+internal delegate bool LineHandler(string file, ReadOnlyMemory<byte> line, bool isReread);
 
 /// <summary>
 /// Follows the files of one directory by polling, since inotify is not to be trusted through a loopback
@@ -72,7 +73,7 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
             }
 
             file.ListedAt = _polls;
-            return thorough || file.IsFailing || _polls - file.ChangedAt < QuietPolls;
+            return thorough || file.IsUnfinished || _polls - file.ChangedAt < QuietPolls;
         });
         return [.. due.Order(StringComparer.Ordinal)];
     }
@@ -101,14 +102,20 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
 
             // A file can be truncated and grow past our place between two polls, so its length proves nothing.
             var start = stream.Position = file.Offset <= stream.Length && (file.Tail is null || file.Tail.SequenceEqual(Tail(stream, file.Offset))) ? file.Offset : 0;
-            file.Offset = start;
+            (file.Offset, file.IsUnfinished, file.IsReread) = (start, false, file.IsReread || !_caughtUp || !isLive(name));
             await foreach (var line in new LineReader(stream, Bunyan.LineBytes).ReadAsync())
             {
-                handle(name, line.Bytes, !_caughtUp || !isLive(name));
+                if (!handle(name, line.Bytes, file.IsReread))
+                {
+                    file.IsUnfinished = true;
+                    break;
+                }
+
                 file.Offset = start + line.End;
             }
 
-            (file.Tail, file.Seen, file.ChangedAt, file.IsFailing) = (Tail(stream, file.Offset), info, _polls, false);
+            (file.Tail, file.Seen, file.ChangedAt) = (Tail(stream, file.Offset), file.IsUnfinished ? null : info, _polls);
+            file.IsReread &= file.IsUnfinished;
         }
         catch (FileNotFoundException)
         {
@@ -117,7 +124,7 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
         }
         catch (Exception error) when (NodeFiles.IsUnreadable(error))
         {
-            (file.IsFailing, Problem) = (true, $"Cannot read {node.Describe(path)}: {error.Message}");
+            (file.IsUnfinished, Problem) = (true, $"Cannot read {node.Describe(path)}: {error.Message}");
         }
     }
 
@@ -136,6 +143,9 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
 
         public long ChangedAt { get; set; } = -QuietPolls;
 
-        public bool IsFailing { get; set; }
+        /// <summary>Reading it failed, or was left for later.</summary>
+        public bool IsUnfinished { get; set; }
+
+        public bool IsReread { get; set; }
     }
 }

@@ -49,44 +49,47 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
         new() { Name = "fwadm log", Problem = SeesFirewallCalls ? "" : _fwadm.Problem },
     ];
 
+    /// <summary>The last poll left lines that lie ahead of the source.</summary>
+    public bool IsHeldBack { get; private set; }
+
     /// <param name="readThrough">The time up to which the logs have been read before.</param>
+    /// <param name="neededThrough">Lines after this time can wait, and do while many clues are waiting already.</param>
     /// <param name="thorough">Also look at the files that have been quiet, and forget what is old.</param>
-    /// <param name="found">Takes each clue.</param>
-    public async Task PollAsync(DateTimeOffset readThrough, bool thorough, Action<LoggedClue> found)
+    /// <param name="clues">Takes each clue.</param>
+    public async Task PollAsync(DateTimeOffset readThrough, DateTimeOffset? neededThrough, bool thorough, ClueQueue clues)
     {
         var since = readThrough - Lateness;
         var longAgo = since - Waits.Call;
-        LineHandler tasks = (file, line, isReread) => Read(line, isReread, longAgo, (record, at) => ReadTask(file, record, at));
-        LineHandler calls = (_, line, isReread) => Read(line, isReread, since, (record, at) =>
-        {
-            FirewallCalls.Read(record, at);
-            if (VmadmRecords.ReadCall(record, at, isReread, id => id is not null && _taskOf.ContainsKey(id)) is { } clue)
-            {
-                found(clue);
-            }
-        });
-        LineHandler rules = (_, line, isReread) => Read(line, isReread, since, FirewallCalls.Read);
+        IsHeldBack = false;
 
         // A file that vanishes from a live directory is in the merged one by then, so that is read second.
-        await _tasks.PollAsync(longAgo, thorough, tasks);
-        await _tasksMerged.PollAsync(longAgo, thorough, tasks);
-        await _vmadm.PollAsync(since, thorough, calls);
-        await _vmadmMerged.PollAsync(since, thorough, calls);
-        await _fwadm.PollAsync(since, thorough, rules);
-        await _fwadmMerged.PollAsync(since, thorough, rules);
-        await _praudit.PollAsync(longAgo, thorough: true, (_, line, _) => _people.Read(line.Span));
-        await _metadata.PollAsync(since, thorough: true, (_, line, isReread) => Read(line, isReread, since, (record, at) =>
-        {
-            if (VmadmRecords.ReadGuestWrite(record, at, isReread) is { } clue)
-            {
-                found(clue);
-            }
-        }));
+        await _tasks.PollAsync(longAgo, thorough, Whole(longAgo, ReadTask));
+        await _tasksMerged.PollAsync(longAgo, thorough, Whole(longAgo, ReadTask));
+        await _vmadm.PollAsync(since, thorough, InTimeOrder(ReadCall));
+        await _vmadmMerged.PollAsync(since, thorough, Whole(since, ReadCall));
+        await _fwadm.PollAsync(since, thorough, Whole(since, ReadRuleCall));
+        await _fwadmMerged.PollAsync(since, thorough, Whole(since, ReadRuleCall));
+        await _praudit.PollAsync(longAgo, thorough: true, ReadPerson);
+        await _metadata.PollAsync(since, thorough: true, InTimeOrder(logged => clues.Add(VmadmRecords.ReadGuestWrite(logged.Record, logged.At, logged.IsReread))));
 
         if (thorough)
         {
             Forget(longAgo);
         }
+
+        void ReadCall(Logged logged)
+        {
+            ReadRuleCall(logged);
+            clues.Add(VmadmRecords.ReadCall(logged.Record, logged.At, logged.IsReread, id => id is not null && _taskOf.ContainsKey(id)));
+        }
+
+        // Only a file that one program wrote can be left half read. A merged one is not in time order.
+        LineHandler InTimeOrder(Action<Logged> read) => Handler(since, read, at =>
+        {
+            var waits = clues.IsFull && at > neededThrough + Waits.Trailing;
+            IsHeldBack |= waits;
+            return waits;
+        });
     }
 
     /// <summary>Adds to a call its cn-agent task and the person who ran it, as far as those are known.</summary>
@@ -100,17 +103,36 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
 
     private static LogFollower Merged(NodeFiles files, string directory, string pattern) => new(files, directory, pattern, _ => false);
 
-    private static void Read(ReadOnlyMemory<byte> line, bool isReread, DateTimeOffset since, Action<JsonElement, DateTimeOffset> read)
+    private static LineHandler Whole(DateTimeOffset since, Action<Logged> read) => Handler(since, read, waits: _ => false);
+
+    private static LineHandler Handler(DateTimeOffset since, Action<Logged> read, Func<DateTimeOffset, bool> waits) => (file, line, isReread) =>
     {
         using var record = Bunyan.Parse(line);
-        if (record?.RootElement.Get("time").AsTime() is { } at && (!isReread || at >= since))
+        if (record?.RootElement.Get("time").AsTime() is not { } at || (isReread && at < since))
         {
-            read(record.RootElement, at);
+            return true;
         }
+
+        if (waits(at))
+        {
+            return false;
+        }
+
+        read(new(file, record.RootElement, at, isReread));
+        return true;
+    };
+
+    private bool ReadPerson(string file, ReadOnlyMemory<byte> line, bool isReread)
+    {
+        _people.Read(line.Span);
+        return true;
     }
 
-    private void ReadTask(string file, JsonElement record, DateTimeOffset at)
+    private void ReadRuleCall(Logged logged) => FirewallCalls.Read(logged.Record, logged.At);
+
+    private void ReadTask(Logged logged)
     {
+        var (file, record, at, _) = logged;
         if (record.Get("req_id").AsName() is { } id)
         {
             // A task's own file is "<ms>-<pid>-<task>.log". In a merged one, only the logger's name tells.
@@ -129,4 +151,6 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
         _people.Forget(before);
         FirewallCalls.Forget(before);
     }
+
+    private readonly record struct Logged(string File, JsonElement Record, DateTimeOffset At, bool IsReread);
 }

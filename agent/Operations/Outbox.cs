@@ -1,4 +1,5 @@
 using Audit.V1;
+using Google.Protobuf;
 
 namespace Audit.Agent.Operations;
 
@@ -9,13 +10,14 @@ internal sealed class Outbox
 
     private int _bytes;
 
-    public List<Event> Events { get; } = [];
+    /// <summary>Encoded, which takes a fraction of the memory.</summary>
+    public List<ByteString> Events { get; } = [];
 
     public bool IsFull => _bytes > FullBytes;
 
     public void Add(Event e)
     {
-        Events.Add(e);
-        _bytes += e.CalculateSize();
+        Events.Add(e.ToByteString());
+        _bytes += Events[^1].Length;
     }
 }

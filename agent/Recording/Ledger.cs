@@ -4,11 +4,12 @@ using Audit.Agent.Operations;
 using Audit.Agent.Sources;
 using Audit.Events;
 using Audit.V1;
+using Google.Protobuf;
 
 namespace Audit.Agent.Recording;
 
 /// <summary>What one transaction must hold: the new events, and the states and cursors that they came from.</summary>
-internal sealed record Entry(List<Event> Events, List<KeyValuePair<string, byte[]?>> States, bool IsFirst);
+internal sealed record Entry(List<ByteString> Events, List<KeyValuePair<string, byte[]?>> States, bool IsFirst);
 
 /// <summary>The node as the agent knows it, in memory. It is built from the spool, and thrown away if a commit fails.</summary>
 internal sealed class Ledger
@@ -99,7 +100,7 @@ internal sealed class Ledger
     {
         if (_logs is not null)
         {
-            await _logs.PollAsync(_state.LogsReadThrough ??= _clock.Now, thorough, _clues.Add);
+            await _logs.PollAsync(_state.LogsReadThrough ??= _clock.Now, NeededThrough(reports), thorough, _clues);
         }
 
         // A connection's own time says nothing about how far its replay has come.
@@ -132,7 +133,7 @@ internal sealed class Ledger
         Release(_clock.Now);
         _instances.Settle(Context, Identify, _outbox);
         HasMore = _outbox.IsFull;
-        if (_link is Link.Live or Link.Down && _logs is not null)
+        if (_link is Link.Live or Link.Down && _logs is { IsHeldBack: false })
         {
             AdvanceRules(_logs, thorough);
         }
@@ -162,6 +163,12 @@ internal sealed class Ledger
     }
 
     private void Identify(Clue call) => _logs?.Identify(call);
+
+    /// <summary>The latest time that this round can reach. Null if the source is not behind, and the logs are needed whole.</summary>
+    private DateTimeOffset? NeededThrough(IReadOnlyList<Report> reports) =>
+        _link == Link.Down || (_link == Link.Live && reports.Count == 0 && !HasMore) || reports.Any(report => report is Disconnected)
+            ? null
+            : reports.Where(report => report is Observation or Listing or Tick { IsIdle: true }).Select(report => report.At).Append(_clock.Now).Max();
 
     private void Release(DateTimeOffset through)
     {

@@ -60,7 +60,7 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
     {
         await using var source = new SourcePump(node.Source, ledger.Cursor, time);
         var reports = new List<Report>();
-        var (lastThorough, available) = (time.GetTimestamp(), Task.FromResult(true));
+        var (lastThorough, lastCommit, available) = (time.GetTimestamp(), time.GetTimestamp(), Task.FromResult(true));
         while (spool.Status is { Full: null } status && status.Opening == opening)
         {
             var interval = ledger.HasMore ? TimeSpan.Zero : ledger.OldestUnsettled is null ? IdleInterval : BusyInterval;
@@ -85,7 +85,12 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
                 return;
             }
 
-            await CommitAsync(ledger, opening);
+            // A commit stores each instance that it touches whole, so rounds that follow without a wait share one.
+            if (ledger.HasMore || !source.Reports.TryPeek(out _) || time.GetElapsedTime(lastCommit) >= BusyInterval)
+            {
+                await CommitAsync(ledger, opening);
+                lastCommit = time.GetTimestamp();
+            }
         }
     }
 

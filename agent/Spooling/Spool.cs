@@ -34,6 +34,7 @@ internal sealed class Spool : IDisposable
             // What a killed process wrote may not have been synced, and is about to be built upon.
             log.Sync();
             data.Sync();
+            Engines.LimitCache();
             _engine = new LiteEngine(new EngineSettings
             {
                 DataStream = new DurableStream(data, isLog: false),
@@ -97,10 +98,10 @@ internal sealed class Spool : IDisposable
         spool.Checkpoint();
     }
 
-    public static IEnumerable<StoredBatch> ToBatches(IEnumerable<Event> events, DateTimeOffset now)
+    public static IEnumerable<StoredBatch> ToBatches(IEnumerable<ByteString> events, DateTimeOffset now)
     {
         var (batch, bytes) = (new Batch(), 0);
-        foreach (var record in events.Select(e => e.ToByteString()))
+        foreach (var record in events)
         {
             if (batch.Events.Count == Limits.BatchEvents || bytes > Limits.BatchBytes)
             {
@@ -133,7 +134,7 @@ internal sealed class Spool : IDisposable
     }
 
     /// <summary>One transaction, synced before it returns. A null state is deleted.</summary>
-    public void Commit(IEnumerable<Event> events, IEnumerable<KeyValuePair<string, byte[]?>> states, DateTimeOffset now) => Write(ToBatches(events, now), states);
+    public void Commit(IEnumerable<ByteString> events, IEnumerable<KeyValuePair<string, byte[]?>> states, DateTimeOffset now) => Write(ToBatches(events, now), states);
 
     /// <summary>Moves what is committed from the log into the data file.</summary>
     public void Checkpoint() => _database.Checkpoint();

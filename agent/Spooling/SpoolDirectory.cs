@@ -4,6 +4,7 @@ using System.Text;
 using Audit.Events;
 using Audit.Files;
 using Audit.V1;
+using Google.Protobuf;
 
 namespace Audit.Agent.Spooling;
 
@@ -83,7 +84,7 @@ internal sealed class SpoolDirectory(string dataDirectory)
         // The events are numbered afresh, so all are sent again, and the collector keeps those that it lacks.
         var header = salvage.Header is { } old ? new SpoolHeader(old.Id, old.Server, old.CreatedAt) : NewHeader(server.Id, now);
         Writing(() => DurableFiles.Replace(Path.Combine(damaged, DamageNote), Encoding.UTF8.GetBytes($"{Times.Format(now)} {cause}\n{report}\n")));
-        WriteNext(header, salvage.States, salvage.Batches.Concat(Spool.ToBatches(salvage.IsWhole ? [] : [gap], now)));
+        WriteNext(header, salvage.States, salvage.Batches.Concat(Spool.ToBatches(salvage.IsWhole ? [] : [gap.ToByteString()], now)));
         return report;
     }
 

@@ -14,6 +14,9 @@ internal sealed class Redactor(byte[] key)
 
     private readonly string _keyId = Base64Url.EncodeToString(SHA256.HashData(key))[..KeyIdLength];
 
+    // Setting one up costs more than using it.
+    private readonly IncrementalHash _hmac = IncrementalHash.CreateHMAC(HashAlgorithmName.SHA256, key);
+
     /// <summary>The key is kept apart from the spool, so that a copy of the spool gives nothing away.</summary>
     public static Redactor Load(string dataDirectory)
     {
@@ -29,5 +32,12 @@ internal sealed class Redactor(byte[] key)
     /// <summary>Digests under different keys say nothing, so losing the key does not make every secret look changed.</summary>
     public static bool Differ(string left, string right) => left != right && left.AsSpan(0, KeyIdLength).SequenceEqual(right.AsSpan(0, KeyIdLength));
 
-    public string Digest(string value) => _keyId + Base64Url.EncodeToString(HMACSHA256.HashData(key, Encoding.UTF8.GetBytes(value)).AsSpan(0, DigestBytes));
+    public string Digest(string value)
+    {
+        lock (_hmac)
+        {
+            _hmac.AppendData(Encoding.UTF8.GetBytes(value));
+            return _keyId + Base64Url.EncodeToString(_hmac.GetHashAndReset().AsSpan(0, DigestBytes));
+        }
+    }
 }

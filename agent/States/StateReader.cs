@@ -21,6 +21,8 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
         "zone_state", "zoneid", "pid", "boot_timestamp", "init_restarts", "exit_status", "exit_timestamp",
         "transition_to", "transition_expire", "provisioning", "failed");
 
+    private readonly MemberCache _members = new();
+
     /// <summary>Null if the object names no instance.</summary>
     public static string? IdOf(JsonElement vm) =>
         (vm.Get("uuid").AsName() ?? vm.Get("zonename").AsName()) is { Length: <= Limits.IdLength } id ? id : null;
@@ -31,32 +33,17 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
 
     public InstanceState Read(JsonElement vm)
     {
-        var properties = new Dictionary<string, Property>();
+        var properties = new Dictionary<string, Property>(vm.ValueKind == JsonValueKind.Object ? vm.GetPropertyCount() : 0);
         foreach (var member in vm.Members())
         {
-            var (name, value) = (Key(member.Name), member.Value);
-            if (value.IsAbsent() || Noise.Contains(name))
+            if (_members.Find(member) is not { } read)
             {
-                continue;
+                _members.Remember(member, read = [.. ReadMember(Key(member.Name), member.Value)]);
             }
 
-            var marks = InstanceFields.IsInternal(name) ? Marks.Internal : Marks.None;
-            var isMetadata = name is InstanceFields.Metadata or InstanceFields.InternalMetadata;
-            if (value.ValueKind == JsonValueKind.Object && (isMetadata || name is InstanceFields.Tags or "routes"))
+            foreach (var (path, property) in read)
             {
-                foreach (var entry in value.Members().Where(entry => !entry.Value.IsAbsent()))
-                {
-                    properties[Paths.Member(name, Key(entry.Name))] = isMetadata ? ReadMetadata(entry, marks) : ReadValue(entry.Value, marks);
-                }
-            }
-            else if (value.ValueKind == JsonValueKind.Array && ElementKey(name) is { } key)
-            {
-                ReadElements(name, key, value, marks, properties);
-            }
-            else
-            {
-                // A name with a bracket in it must not pass for a member of another field.
-                properties[name.Replace('[', '(')] = ReadValue(value, marks, InstanceFields.IsSecret(name) || isMetadata);
+                properties[path] = property;
             }
         }
 
@@ -132,6 +119,22 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
         };
     }
 
+    private IEnumerable<KeyValuePair<string, Property>> ReadMember(string name, JsonElement value)
+    {
+        var marks = InstanceFields.IsInternal(name) ? Marks.Internal : Marks.None;
+        var isMetadata = name is InstanceFields.Metadata or InstanceFields.InternalMetadata;
+        return value.ValueKind switch
+        {
+            _ when value.IsAbsent() || Noise.Contains(name) => [],
+            JsonValueKind.Object when isMetadata || name is InstanceFields.Tags or "routes" => value.Members().Where(entry => !entry.Value.IsAbsent())
+                .Select(entry => KeyValuePair.Create(Paths.Member(name, Key(entry.Name)), isMetadata ? ReadMetadata(entry, marks) : ReadValue(entry.Value, marks))),
+            JsonValueKind.Array when ElementKey(name) is { } key => ReadElements(name, key, value, marks),
+
+            // A name with a bracket in it must not pass for a member of another field.
+            _ => [new(name.Replace('[', '('), ReadValue(value, marks, InstanceFields.IsSecret(name) || isMetadata))],
+        };
+    }
+
     /// <summary>A kept value has a digest too, so that editing the list of kept keys is no change.</summary>
     private Property ReadMetadata(JsonProperty entry, Marks marks)
     {
@@ -140,7 +143,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
     }
 
     /// <summary>What tenants may see of an element is one property. Each other member is an internal one of its own.</summary>
-    private void ReadElements(string field, string key, JsonElement elements, Marks marks, Dictionary<string, Property> properties)
+    private IEnumerable<KeyValuePair<string, Property>> ReadElements(string field, string key, JsonElement elements, Marks marks)
     {
         foreach (var (index, element) in elements.Items().Index().Where(item => !item.Item.IsAbsent()))
         {
@@ -159,7 +162,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
                 var property = ReadValue(member.Value, InstanceFields.IsInternalInElement(memberName) ? Marks.Internal : marks, InstanceFields.IsSecret(memberName));
                 if (InstanceFields.IsInternalInElement(memberName) || property.Digest is not null)
                 {
-                    properties[Paths.Member(path, memberName)] = property;
+                    yield return new(Paths.Member(path, memberName), property);
                 }
                 else
                 {
@@ -167,7 +170,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
                 }
             }
 
-            properties[path] = new Property($"{{{string.Join(',', shown)}}}", null, marks);
+            yield return new(path, new Property($"{{{string.Join(',', shown)}}}", null, marks));
         }
     }
 }

@@ -52,7 +52,7 @@ public sealed class FuzzTests
         }
 
         Assert.True(outbox.Events.Count > 1000);
-        Assert.All(outbox.Events, e => Assert.Equal(e, Admission.Admit(e.ToByteString(), new Hello(), context.Now)));
+        Assert.All(outbox.Events, e => Assert.Equal(Event.Parser.ParseFrom(e), Admission.Admit(e, new Hello(), context.Now)));
     }
 
     [Fact]

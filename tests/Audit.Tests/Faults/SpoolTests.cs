@@ -1,5 +1,6 @@
 using Audit.Agent.Spooling;
 using Audit.Lab.Faults;
+using Google.Protobuf;
 
 namespace Audit.Tests.Faults;
 
@@ -77,7 +78,7 @@ public sealed class SpoolTests : IDisposable
         _directory.WriteNext(
             SpoolDirectory.NewHeader("server", Now),
             [new("state", new byte[500])],
-            Enumerable.Range(1, 30).SelectMany(id => Spool.ToBatches([new Event { Id = $"{id}", Reason = new string('x', 300 * id) }], Now)));
+            Enumerable.Range(1, 30).SelectMany(id => Spool.ToBatches([new Event { Id = $"{id}", Reason = new string('x', 300 * id) }.ToByteString()], Now)));
         var (pristine, random, noticed) = (File.ReadAllBytes(DataPath), new Random(15), 0);
         for (var trial = 0; trial < 400; trial++)
         {
@@ -156,7 +157,7 @@ public sealed class SpoolTests : IDisposable
 
     private string LogPath => Path.Combine(_directory.Current!, SpoolDirectory.LogFile);
 
-    private static void Commit(Spool spool, params int[] ids) => Array.ForEach(ids, id => spool.Commit([new Event { Id = $"{id}" }], [], Now));
+    private static void Commit(Spool spool, params int[] ids) => Array.ForEach(ids, id => spool.Commit([new Event { Id = $"{id}" }.ToByteString()], [], Now));
 
     private static string Ids(Spool spool, Mark after) =>
         string.Join(' ', spool.ReadAfter(after).SelectMany(batch => Batch.Parser.ParseFrom(batch.Events.Span).Events).Select(record => Event.Parser.ParseFrom(record).Id));

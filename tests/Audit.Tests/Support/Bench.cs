@@ -114,7 +114,7 @@ internal sealed class Bench : IDisposable
     {
         Ledger.AdvanceAsync(reports, thorough: true).GetAwaiter().GetResult();
         var entry = Ledger.TakeEntry();
-        Events.AddRange(entry?.Events ?? []);
+        Events.AddRange(entry?.Events.Select(Event.Parser.ParseFrom) ?? []);
         foreach (var (key, value) in entry?.States ?? [])
         {
             _ = value is null ? _stored.Remove(key) : (_stored[key] = value) is not null;

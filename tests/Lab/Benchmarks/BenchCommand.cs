@@ -4,11 +4,12 @@ namespace Audit.Lab.Benchmarks;
 
 internal sealed class BenchCommand : Command
 {
-    private static readonly string[] Parts = ["throughput", "footprint", "latency", "sqlite", "postgres"];
+    private static readonly string[] Parts = ["peers", "pipeline", "backlog", "footprint", "latency", "sqlite", "postgres"];
 
     private readonly Argument<string[]> _parts = new("part") { Description = "Which to run", Arity = ArgumentArity.ZeroOrMore, DefaultValueFactory = _ => Parts };
     private readonly Option<int> _store = new("--store") { Description = "Events to fill a store with", DefaultValueFactory = _ => 10_000_000 };
     private readonly Option<int> _backlog = new("--backlog") { Description = "Events to fill a spool with", DefaultValueFactory = _ => 1_000_000 };
+    private readonly List<(Peer Peer, double Rate)> _peers = [];
 
     public BenchCommand()
         : base("bench", "Measure the published programs beside their peers, and check that every event arrived.")
@@ -21,7 +22,9 @@ internal sealed class BenchCommand : Command
             {
                 await (part switch
                 {
-                    "throughput" => ThroughputAsync(flags.GetValue(_backlog)),
+                    "peers" => PeersAsync(),
+                    "pipeline" => CompareAsync("vminfod's socket to queryable", AgentBenchmark.PipelineAsync()),
+                    "backlog" => CompareAsync("Backlog drained to queryable", AgentBenchmark.BacklogAsync(200, flags.GetValue(_backlog))),
                     "footprint" => FootprintAsync(flags.GetValue(_backlog)),
                     "latency" => AgentBenchmark.LatencyAsync(fleet: 2000),
                     _ => StoreBenchmark.RunAsync(flags.GetValue(_store), onPostgres: part == "postgres"),
@@ -30,18 +33,24 @@ internal sealed class BenchCommand : Command
         });
     }
 
-    private static async Task ThroughputAsync(int backlog)
-    {
-        var (synced, inMemory, syslogNg) = (await Peer.Synced.MeasureAsync(), await Peer.InMemory.MeasureAsync(), await Peer.SyslogNg.MeasureAsync());
-        Compare("vminfod's socket to queryable", await AgentBenchmark.PipelineAsync());
-        Compare("Backlog drained to queryable", await AgentBenchmark.BacklogAsync(200, backlog));
-
-        void Compare(string what, double rate) => Figures.Print(what, $"{rate:N0}/s: {rate / synced:0.0} x synced rsyslog, {rate / inMemory:0.00} x rsyslog in memory, {rate / syslogNg:0.00} x syslog-ng");
-    }
-
     private static async Task FootprintAsync(int backlog)
     {
         await Task.WhenAll(AgentBenchmark.IdleAsync(200), AgentBenchmark.IdleAsync(2000));
         await AgentBenchmark.BacklogAsync(2000, backlog);
+    }
+
+    private async Task PeersAsync()
+    {
+        foreach (var peer in (Peer[])[Peer.Synced, Peer.InMemory, Peer.SyslogNg])
+        {
+            _peers.Add((peer, await peer.MeasureAsync()));
+        }
+    }
+
+    private async Task CompareAsync(string what, Task<double> measuring)
+    {
+        var rate = await measuring;
+        Figures.Print(what, $"{rate:N0}/s");
+        _peers.ForEach(other => Figures.Print($"  against {other.Peer.Name}", $"{rate / other.Rate:0.00} x"));
     }
 }

@@ -1,6 +1,7 @@
 using System.Globalization;
 using Audit.Agent.Spooling;
 using Audit.V1;
+using Google.Protobuf;
 
 namespace Audit.Lab.Faults;
 
@@ -31,7 +32,7 @@ internal static class PowerCutTrial
                 {
                     attempted += random.Next(1, 40);
                     var events = Enumerable.Range((int)committed + 1, (int)(attempted - committed)).Select(number => Numbered(number));
-                    spool.Commit(events, [new("last", BitConverter.GetBytes(attempted)), new($"other/{random.Next(8)}", random.Next(4) == 0 ? null : new byte[random.Next(9000)])], DateTimeOffset.UnixEpoch);
+                    spool.Commit(events.Select(e => e.ToByteString()), [new("last", BitConverter.GetBytes(attempted)), new($"other/{random.Next(8)}", random.Next(4) == 0 ? null : new byte[random.Next(9000)])], DateTimeOffset.UnixEpoch);
                     committed = attempted;
                     if (random.Next(5) == 0)
                     {
