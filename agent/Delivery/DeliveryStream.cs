@@ -22,7 +22,7 @@ namespace Audit.Agent.Delivery;
 /// </summary>
 internal sealed class DeliveryStream(AsyncDuplexStreamingCall<DeliverRequest, DeliverResponse> call, SpoolKeeper spool, int opening, Heartbeats heartbeats, Witness witness, TimeProvider time)
 {
-    private const int BatchesInFlight = 8;
+    private const int BatchesInFlight = 64;
     private static readonly TimeSpan WelcomeTimeout = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan LookInterval = TimeSpan.FromSeconds(1);
 

@@ -33,7 +33,7 @@ internal sealed partial record RuleTargets(bool AllVms, HashSet<string> Vms, Lis
     }
 
     public bool Selects(string id, InstanceState instance) => AllVms || Vms.Contains(id) || Tags.Exists(tag =>
-        instance.Properties.TryGetValue(Paths.Member(InstanceFields.Tags, StateReader.Key(tag.Key)), out var value) && (tag.Value is null || value.ToText() == tag.Value));
+        instance.Properties.Find(Paths.Member(InstanceFields.Tags, StateReader.Key(tag.Key))) is { } value && (tag.Value is null || value.ToText() == tag.Value));
 
     private static string Unquote(string token) => token is not ['"', .., '"'] ? token : Escape().Replace(token[1..^1], escape => escape.Value[1] switch
     {

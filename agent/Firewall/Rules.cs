@@ -111,7 +111,7 @@ internal sealed class Rules(IEnumerable<RuleTrack> stored)
         var targets = RuleTargets.Parse(rule?.GetValueOrDefault("rule").ToText() ?? "");
         var owner = rule?.GetValueOrDefault("global").Json == "true" ? null : rule?.GetValueOrDefault(InstanceFields.Owner).Json;
         return instances
-            .Where(instance => (owner is null || instance.State.Properties.GetValueOrDefault(InstanceFields.Owner).Json == owner) && targets.Selects(instance.Id, instance.State))
+            .Where(instance => (owner is null || instance.State.Properties.Find(InstanceFields.Owner)?.Json == owner) && targets.Selects(instance.Id, instance.State))
             .Select(instance => instance.Id);
     }
 

@@ -2,25 +2,27 @@ using Microsoft.Extensions.Hosting;
 
 namespace Audit.Agent.Hosting;
 
-/// <summary>Gives memory back to the node once a burst of work is over. The garbage collector keeps it until the next burst, which may be days away.</summary>
+/// <summary>Gives memory back to the node while the agent is quiet. The garbage collector would keep it for the next burst, which may be days away.</summary>
 internal sealed class MemoryReturner(TimeProvider time) : BackgroundService
 {
     /// <summary>More than an idle agent allocates in an interval.</summary>
-    private const long BusyBytes = 2 << 20;
+    private const long Little = 1 << 20;
     private static readonly TimeSpan Interval = TimeSpan.FromSeconds(3);
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
+        if (Environment.GetEnvironmentVariable("DBG") != null) new Thread(() => { while (true) { Thread.Sleep(400); var i = GC.GetGCMemoryInfo(); var f = GC.GetGCMemoryInfo(GCKind.FullBlocking); File.AppendAllText("/tmp/gc.log", $"g{i.Generation} n={GC.CollectionCount(0)}/{GC.CollectionCount(1)}/{GC.CollectionCount(2)} commit={i.TotalCommittedBytes >> 20} heap={i.HeapSizeBytes >> 20} frag={i.FragmentedBytes >> 20} gens={string.Join(',', i.GenerationInfo.ToArray().Select(g => g.SizeAfterBytes >> 20))} live={f.PromotedBytes >> 20} alloc={GC.GetTotalAllocatedBytes() >> 20} pause={GC.GetTotalPauseDuration().TotalMilliseconds:0}\n"); } }) { IsBackground = true }.Start();//DBG
         using var timer = new PeriodicTimer(Interval, time);
-        for (var (allocated, wasBusy) = (0L, false); await timer.WaitForNextTickAsync(stoppingToken);)
+        for (var (seen, collected) = (0L, 0L); await timer.WaitForNextTickAsync(stoppingToken);)
         {
-            var isBusy = GC.GetTotalAllocatedBytes() - allocated > BusyBytes;
-            if (wasBusy && !isBusy)
+            var allocated = GC.GetTotalAllocatedBytes();
+            if (allocated - seen < Little && allocated - collected > Little)
             {
                 GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+                collected = allocated;
             }
 
-            (allocated, wasBusy) = (GC.GetTotalAllocatedBytes(), isBusy);
+            seen = allocated;
         }
     }
 }

@@ -18,6 +18,9 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
     /// <summary>How far behind its own time a record may reach its file.</summary>
     private static readonly TimeSpan Lateness = TimeSpan.FromSeconds(10);
 
+    /// <summary>The ledger takes clues up a little ahead of the source.</summary>
+    private static readonly TimeSpan Margin = TimeSpan.FromSeconds(1);
+
     private readonly LogFollower _vmadm = Live(files, "/var/log/vm/logs");
     private readonly LogFollower _vmadmMerged = Merged(files, "/var/log/vm", "vmadm*.log");
     private readonly LogFollower _tasks = Live(files, "/var/log/cn-agent/logs");
@@ -86,7 +89,7 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
         // Only a file that one program wrote can be left half read. A merged one is not in time order.
         LineHandler InTimeOrder(Action<Logged> read) => Handler(since, read, at =>
         {
-            var waits = clues.IsFull && at > neededThrough + Waits.Trailing;
+            var waits = clues.IsFull && at > neededThrough + Margin;
             IsHeldBack |= waits;
             return waits;
         });

@@ -22,7 +22,7 @@ internal readonly struct CallFinder(Track track, Context context, Step step)
     }
 
     /// <summary>Null while it is too early to say.</summary>
-    public Cause? Find() => Candidates() switch
+    public Cause? Find(List<Clue> candidates) => candidates switch
     {
         [] => FindLate(),
         [var only] => Cause.Of(only, context).For(step),

@@ -81,7 +81,7 @@ internal sealed class Instances
         else if (!_tracks.ContainsKey(name) && clue.Kind == ClueKind.GuestWrite)
         {
             var zonename = Property.OfText(name).Json;
-            name = Present.FirstOrDefault(instance => instance.State.Properties.GetValueOrDefault("zonename").Json == zonename).Id ?? name;
+            name = Present.FirstOrDefault(instance => instance.State.Properties.Find("zonename")?.Json == zonename).Id ?? name;
         }
 
         var forgotten = name is null ? null : _tracks.GetValueOrDefault(name)?.ForgottenThrough;

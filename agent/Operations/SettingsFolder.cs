@@ -13,7 +13,8 @@ internal readonly struct SettingsFolder(Track track, Context context, Step step)
     public List<Operation>? Fold()
     {
         var finder = new CallFinder(track, context, step);
-        var contested = finder.Candidates().Count > 0;
+        var candidates = finder.Candidates();
+        var contested = candidates.Count > 0;
         var (guest, rest) = (new List<(Delta Delta, Clue Write)>(), new List<Delta>());
         foreach (var delta in step.Deltas)
         {
@@ -36,7 +37,7 @@ internal readonly struct SettingsFolder(Track track, Context context, Step step)
         List<Operation> operations = [];
         if (rest.Count > 0)
         {
-            if (finder.Find() is not { } cause || cause.AwaitsPerson(context) || OtherHalves(rest) is not { } halves)
+            if (finder.Find(candidates) is not { } cause || cause.AwaitsPerson(context) || OtherHalves(rest) is not { } halves)
             {
                 return null;
             }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using Audit.Agent.Firewall;
 using Audit.Agent.Logs;
 using Audit.Agent.Operations;
@@ -147,17 +148,18 @@ internal sealed class Ledger
     /// <summary>Null if nothing needs storing. The mere passing of time does not, so an idle agent writes nothing.</summary>
     public Entry? TakeEntry()
     {
+        var scratch = new ArrayBufferWriter<byte>();
         List<KeyValuePair<string, byte[]?>> states =
         [
-            .. _instances.TakeChanged().Select(changed => StoredStates.Write(StoredStates.Instance + changed.Id, changed.Track, StoredStates.Default.Track)),
-            .. _rules.TakeChanged().Select(changed => StoredStates.Write(StoredStates.Rule + changed.Rule, changed.Track, StoredStates.Default.RuleTrack)),
+            .. _instances.TakeChanged().Select(changed => StoredStates.Write(StoredStates.Instance + changed.Id, changed.Track, StoredStates.Default.Track, scratch)),
+            .. _rules.TakeChanged().Select(changed => StoredStates.Write(StoredStates.Rule + changed.Rule, changed.Track, StoredStates.Default.RuleTrack, scratch)),
         ];
         if (!_changed && states.Count == 0 && _outbox.Events.Count == 0)
         {
             return null;
         }
 
-        var entry = new Entry(_outbox.Events, [.. states, StoredStates.Write(StoredStates.Node, _state, StoredStates.Default.NodeState)], !_hasStoredCursor && Cursor is not null);
+        var entry = new Entry(_outbox.Events, [.. states, StoredStates.Write(StoredStates.Node, _state, StoredStates.Default.NodeState, scratch)], !_hasStoredCursor && Cursor is not null);
         (_outbox, _changed, _hasStoredCursor) = (new(), false, Cursor is not null);
         return entry;
     }

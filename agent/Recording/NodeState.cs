@@ -39,16 +39,16 @@ internal sealed partial class StoredStates : JsonSerializerContext
     public static IEnumerable<T> Read<T>(Dictionary<string, byte[]> states, string prefix, JsonTypeInfo<T> type) =>
         states.Where(state => state.Key.StartsWith(prefix, StringComparison.Ordinal)).Select(state => JsonSerializer.Deserialize(state.Value, type)!);
 
-    public static KeyValuePair<string, byte[]?> Write<T>(string key, T? state, JsonTypeInfo<T> type)
+    public static KeyValuePair<string, byte[]?> Write<T>(string key, T? state, JsonTypeInfo<T> type, ArrayBufferWriter<byte> scratch)
     {
         if (state is null)
         {
             return new(key, null);
         }
 
-        var bytes = new ArrayBufferWriter<byte>(4096);
-        using var writer = new Utf8JsonWriter(bytes, JsonValues.WriterOptions);
+        scratch.ResetWrittenCount();
+        using var writer = new Utf8JsonWriter(scratch, JsonValues.WriterOptions);
         JsonSerializer.Serialize(writer, state, type);
-        return new(key, bytes.WrittenSpan.ToArray());
+        return new(key, scratch.WrittenSpan.ToArray());
     }
 }

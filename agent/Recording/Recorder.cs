@@ -11,7 +11,7 @@ namespace Audit.Agent.Recording;
 /// <summary>The agent's main loop: read, fold, commit. Whatever it has read is on disk before it waits for anything.</summary>
 internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimeProvider time, ILogger<Recorder> logger) : BackgroundService
 {
-    private const int RoundReports = 512;
+    private const int RoundReports = 256;
     private static readonly TimeSpan BusyInterval = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan IdleInterval = TimeSpan.FromMilliseconds(500);
 
@@ -60,7 +60,7 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
     {
         await using var source = new SourcePump(node.Source, ledger.Cursor, time);
         var reports = new List<Report>();
-        var (lastThorough, lastCommit, available) = (time.GetTimestamp(), time.GetTimestamp(), Task.FromResult(true));
+        var (lastThorough, lastCommit, available, committing) = (time.GetTimestamp(), time.GetTimestamp(), Task.FromResult(true), Task.CompletedTask);
         while (spool.Status is { Full: null } status && status.Opening == opening)
         {
             var interval = ledger.HasMore ? TimeSpan.Zero : ledger.OldestUnsettled is null ? IdleInterval : BusyInterval;
@@ -80,22 +80,27 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
             await ledger.AdvanceAsync(reports, thorough);
             if (stopping.IsCancellationRequested)
             {
+                await committing;
                 ledger.NoteOrderlyStop();
                 await CommitAsync(ledger, opening);
                 return;
             }
 
-            // A commit stores each instance that it touches whole, so rounds that follow without a wait share one.
-            if (ledger.HasMore || !source.Reports.TryPeek(out _) || time.GetElapsedTime(lastCommit) >= BusyInterval)
+            // A commit stores each instance that it touches whole, so rounds that follow without a wait share one, and go on while it syncs.
+            var isFlooded = source.Reports.TryPeek(out _);
+            if (!isFlooded || ledger.HasMore || time.GetElapsedTime(lastCommit) >= 2 * BusyInterval)
             {
-                await CommitAsync(ledger, opening);
-                lastCommit = time.GetTimestamp();
+                await committing;
+                (committing, lastCommit) = (CommitAsync(ledger, opening), time.GetTimestamp());
+                await (isFlooded ? Task.CompletedTask : committing);
             }
         }
     }
 
+    /// <summary>It takes all that it needs from the ledger before its first wait.</summary>
     private async Task CommitAsync(Ledger ledger, int opening)
     {
+        var progress = new Progress(opening, 0, ledger.SettledThrough, ledger.ClockOffset, ledger.Sources);
         if (ledger.TakeEntry() is { } entry)
         {
             await spool.UseAsync(opening, open =>
@@ -109,7 +114,7 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
             });
         }
 
-        Publish(new Progress(opening, spool.Status.Header?.Last.Sequence ?? long.MaxValue, ledger.SettledThrough, ledger.ClockOffset, ledger.Sources));
+        Publish(progress with { Sequence = spool.Status.Header?.Last.Sequence ?? long.MaxValue });
     }
 
     private void Publish(Progress progress)

@@ -10,7 +10,7 @@ internal sealed class SourcePump : IAsyncDisposable
 {
     private static readonly TimeSpan LongestBackoff = TimeSpan.FromSeconds(3);
 
-    private readonly Channel<Report> _reports = Channel.CreateBounded<Report>(new BoundedChannelOptions(512) { SingleReader = true, SingleWriter = true });
+    private readonly Channel<Report> _reports = Channel.CreateBounded<Report>(new BoundedChannelOptions(192) { SingleReader = true, SingleWriter = true });
     private readonly CancellationTokenSource _stop = new();
     private readonly Task _running;
 

@@ -9,7 +9,9 @@ internal sealed record Delta(string Path, Property? Old = null, Property? New = 
     [JsonIgnore]
     public string Field => Paths.Field(Path);
 
-    public static List<Delta> Between(IReadOnlyDictionary<string, Property> before, IReadOnlyDictionary<string, Property> after)
+    public static List<Delta> Between(PropertyMap before, PropertyMap after) => Between(before.NotIn(after), after.NotIn(before));
+
+    public static List<Delta> Between(Dictionary<string, Property> before, Dictionary<string, Property> after)
     {
         var deltas = new List<Delta>();
         var kept = 0;

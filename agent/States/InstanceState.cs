@@ -3,16 +3,16 @@ using Audit.Events;
 namespace Audit.Agent.States;
 
 /// <summary>One instance at one moment, without its secrets: the same shape from every source.</summary>
-internal sealed record InstanceState(Runtime Runtime, Dictionary<string, Property> Properties)
+internal sealed record InstanceState(Runtime Runtime, PropertyMap Properties)
 {
-    public static InstanceState Absent { get; } = new(new Runtime(), []);
+    public static InstanceState Absent { get; } = new(new Runtime(), new PropertyMap());
 
     /// <summary>The same instance with its zone down.</summary>
     public InstanceState Halted()
     {
         // An operation that overrides the state, such as provisioning, outlasts the zone's halt.
         var state = Runtime.State == Runtime.Provisioning ? Runtime.State : "stopped";
-        return new(Runtime with { Phase = Phase.Stopped, State = state }, new(Properties) { [InstanceFields.State] = Property.OfText(state) });
+        return new(Runtime with { Phase = Phase.Stopped, State = state }, Properties.With(InstanceFields.State, Property.OfText(state)));
     }
 }
 

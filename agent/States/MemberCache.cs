@@ -6,35 +6,51 @@ namespace Audit.Agent.States;
 
 /// <summary>
 /// Remembers what recent members of VM objects were read as. Each event repeats the whole VM, and
-/// instances are much alike, so this spares most of the reading, and lets their states share strings.
+/// instances are much alike, so this spares most of the reading, and lets states share their properties.
 /// </summary>
-internal sealed class MemberCache
+internal sealed class MemberCache(Redactor redactor, Func<JsonProperty, KeyValuePair<string, Property>[]> read)
 {
-    private const int Slots = 4096;
-    private const int LongestMember = 512;
+    private const int Slots = 3072;
 
-    private readonly Entry?[] _entries = new Entry[Slots];
+    /// <summary>A member has this many slots to choose from, and takes the one that was used longest ago.</summary>
+    private const int Ways = 8;
 
-    /// <summary>Null unless a member with the very same bytes is remembered.</summary>
-    public KeyValuePair<string, Property>[]? Find(JsonProperty member) =>
-        BytesOf(member) <= LongestMember && _entries[SlotOf(member)] is { } entry && NameOf(member).SequenceEqual(entry.Name) && ValueOf(member).SequenceEqual(entry.Value) ? entry.Properties : null;
+    /// <summary>In characters. It bounds what the cache can hold.</summary>
+    private const int LargestEntry = 1024;
 
-    /// <summary>A member with a digest is not remembered: its bytes are a secret.</summary>
-    public void Remember(JsonProperty member, KeyValuePair<string, Property>[] properties)
+    private readonly (ulong Hash, long UsedAt, Entry? Entry)[] _slots = new (ulong, long, Entry?)[Slots];
+    private long _uses;
+
+    /// <summary>Reads the member, unless one with the very same bytes is remembered.</summary>
+    public KeyValuePair<string, Property>[] Read(JsonProperty member)
     {
-        if (BytesOf(member) <= LongestMember && Array.TrueForAll(properties, property => property.Value.Digest is null))
+        var name = JsonMarshal.GetRawUtf8PropertyName(member);
+        var value = JsonMarshal.GetRawUtf8Value(member.Value);
+        var hash = XxHash3.HashToUInt64(value, (long)XxHash3.HashToUInt64(name));
+        var slots = _slots.AsSpan((int)(hash % (Slots / Ways)) * Ways, Ways);
+        var oldest = 0;
+        for (var way = 0; way < Ways; way++)
         {
-            _entries[SlotOf(member)] = new(NameOf(member).ToArray(), ValueOf(member).ToArray(), properties);
+            if (slots[way].Hash == hash && slots[way].Entry is { } known
+                && name.SequenceEqual(known.Bytes.AsSpan(0, known.NameLength)) && known.Bytes.AsSpan(known.NameLength).SequenceEqual(known.IsDigest ? redactor.Digest(value) : value))
+            {
+                slots[way].UsedAt = ++_uses;
+                return known.Properties;
+            }
+
+            oldest = slots[way].UsedAt < slots[oldest].UsedAt ? way : oldest;
         }
+
+        var properties = read(member);
+        if (name.Length + properties.Sum(property => property.Key.Length + (property.Value.Json ?? property.Value.Digest)!.Length) <= LargestEntry)
+        {
+            // A secret must not stay in memory, so its digest stands for it.
+            var isDigest = value.Length > LargestEntry || Array.Exists(properties, property => property.Value.Digest is not null);
+            slots[oldest] = (hash, ++_uses, new([.. name, .. isDigest ? redactor.Digest(value) : value], name.Length, isDigest, properties));
+        }
+
+        return properties;
     }
 
-    private static ReadOnlySpan<byte> NameOf(JsonProperty member) => JsonMarshal.GetRawUtf8PropertyName(member);
-
-    private static ReadOnlySpan<byte> ValueOf(JsonProperty member) => JsonMarshal.GetRawUtf8Value(member.Value);
-
-    private static int BytesOf(JsonProperty member) => NameOf(member).Length + ValueOf(member).Length;
-
-    private static int SlotOf(JsonProperty member) => (int)(XxHash3.HashToUInt64(ValueOf(member), (long)XxHash3.HashToUInt64(NameOf(member))) % Slots);
-
-    private sealed record Entry(byte[] Name, byte[] Value, KeyValuePair<string, Property>[] Properties);
+    private sealed record Entry(byte[] Bytes, int NameLength, bool IsDigest, KeyValuePair<string, Property>[] Properties);
 }

@@ -32,12 +32,14 @@ internal sealed class Redactor(byte[] key)
     /// <summary>Digests under different keys say nothing, so losing the key does not make every secret look changed.</summary>
     public static bool Differ(string left, string right) => left != right && left.AsSpan(0, KeyIdLength).SequenceEqual(right.AsSpan(0, KeyIdLength));
 
-    public string Digest(string value)
+    public string Digest(string value) => _keyId + Base64Url.EncodeToString(Digest(Encoding.UTF8.GetBytes(value)).AsSpan(0, DigestBytes));
+
+    public byte[] Digest(ReadOnlySpan<byte> value)
     {
         lock (_hmac)
         {
-            _hmac.AppendData(Encoding.UTF8.GetBytes(value));
-            return _keyId + Base64Url.EncodeToString(_hmac.GetHashAndReset().AsSpan(0, DigestBytes));
+            _hmac.AppendData(value);
+            return _hmac.GetHashAndReset();
         }
     }
 }

@@ -21,7 +21,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
         "zone_state", "zoneid", "pid", "boot_timestamp", "init_restarts", "exit_status", "exit_timestamp",
         "transition_to", "transition_expire", "provisioning", "failed");
 
-    private readonly MemberCache _members = new();
+    private MemberCache Members => field ??= new(redactor, member => [.. ReadMember(Key(member.Name), member.Value)]);
 
     /// <summary>Null if the object names no instance.</summary>
     public static string? IdOf(JsonElement vm) =>
@@ -31,24 +31,7 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
     public static string Key(string key) =>
         key.Length <= KeyLength ? key : Texts.Shorten(key, KeyLength) + EventIds.For(DateTimeOffset.UnixEpoch, key)[^12..];
 
-    public InstanceState Read(JsonElement vm)
-    {
-        var properties = new Dictionary<string, Property>(vm.ValueKind == JsonValueKind.Object ? vm.GetPropertyCount() : 0);
-        foreach (var member in vm.Members())
-        {
-            if (_members.Find(member) is not { } read)
-            {
-                _members.Remember(member, read = [.. ReadMember(Key(member.Name), member.Value)]);
-            }
-
-            foreach (var (path, property) in read)
-            {
-                properties[path] = property;
-            }
-        }
-
-        return new InstanceState(ReadRuntime(vm), properties);
-    }
+    public InstanceState Read(JsonElement vm) => new(ReadRuntime(vm), new PropertyMap(vm.Members().Select(Members.Read).ToArray()));
 
     public Property ReadValue(JsonElement value, Marks marks, bool secret = false)
     {

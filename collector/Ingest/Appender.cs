@@ -22,7 +22,7 @@ internal sealed record Addition(IEnumerable<Event> Events, IReadOnlyList<Documen
 internal sealed partial class Appender(IStore store, EventIndex index, CollectorOptions options, TimeProvider time, ILogger<Appender> logger)
     : BackgroundService, IHealthCheck
 {
-    private const int GroupSubmissions = 32;
+    private const int GroupSubmissions = 64;
     private static readonly TimeSpan RetryDelay = TimeSpan.FromSeconds(1);
 
     private readonly Channel<Submission> _queue = Channel.CreateBounded<Submission>(new BoundedChannelOptions(2 * GroupSubmissions) { SingleReader = true });
@@ -75,19 +75,29 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
-        while (await _queue.Reader.WaitToReadAsync(stoppingToken))
+        var indexing = Task.CompletedTask;
+        try
         {
-            var group = new List<Submission>();
-            while (group.Count < GroupSubmissions && _queue.Reader.TryPeek(out var next) && (group.Count == 0 || !(next.IsAlone || group[0].IsAlone)))
+            while (await _queue.Reader.WaitToReadAsync(stoppingToken))
             {
-                group.Add(await _queue.Reader.ReadAsync(stoppingToken));
-            }
+                var group = new List<Submission>();
+                while (group.Count < GroupSubmissions && _queue.Reader.TryPeek(out var next) && (group.Count == 0 || !(next.IsAlone || group[0].IsAlone)))
+                {
+                    group.Add(await _queue.Reader.ReadAsync(stoppingToken));
+                }
 
-            var (head, stored) = (default(Head), new List<IndexEntry>());
-            await InsistAsync(() => (head, stored) = Commit(group), stoppingToken);
-            await InsistAsync(() => index.Add(head, stored), stoppingToken);
-            group.ForEach(submission => submission.Stored.TrySetResult());
-            await InsistAsync(index.StoreFullSegments, stoppingToken);
+                var (head, stored) = (default(Head), new List<IndexEntry>());
+                await InsistAsync(() => (head, stored) = Commit(group), stoppingToken);
+
+                // While more is waiting, one commit is indexed as the next is made.
+                await indexing;
+                indexing = Task.Run(() => IndexAsync(head, stored, group, stoppingToken), CancellationToken.None);
+                await (_queue.Reader.Count > 0 ? Task.CompletedTask : indexing);
+            }
+        }
+        finally
+        {
+            await indexing;
         }
     }
 
@@ -119,8 +129,16 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
         return (transaction.Head, _writer.Commit(transaction, [.. drafted.SelectMany(one => one.Drafts)], drafted.SelectMany(one => one.Documents)));
     }
 
+    private async Task IndexAsync(Head head, List<IndexEntry> stored, List<Submission> group, CancellationToken cancellation)
+    {
+        await InsistAsync(() => index.Add(head, stored), cancellation);
+        group.ForEach(submission => submission.Stored.TrySetResult());
+        await InsistAsync(index.StoreFullSegments, cancellation);
+    }
+
     private async Task InsistAsync(Action write, CancellationToken cancellation)
     {
+        var failed = false;
         while (true)
         {
             try
@@ -135,12 +153,12 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
                     LogCannotWrite(error.Message);
                 }
 
-                Problem = error.Message;
+                (Problem, failed) = (error.Message, true);
                 await Task.Delay(RetryDelay, time, cancellation);
             }
         }
 
-        if (Problem is not null)
+        if (failed)
         {
             Problem = null;
             LogWritingAgain();

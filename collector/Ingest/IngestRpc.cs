@@ -18,7 +18,7 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
     : IngestService.IngestServiceBase
 {
     private const string CursorKind = "cursor";
-    private const int BatchesInFlight = 16;
+    private const int BatchesInFlight = 64;
 
     public override async Task Deliver(IAsyncStreamReader<DeliverRequest> requestStream, IServerStreamWriter<DeliverResponse> responseStream, ServerCallContext context)
     {

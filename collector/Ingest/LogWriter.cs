@@ -32,10 +32,12 @@ internal sealed class LogWriter(IStore store, TimeProvider time)
         var records = fresh.Select((draft, offset) => new StoredRecord(first + offset, draft.ToRecord(first + offset, recordedAt))).ToList();
         var unseen = fresh.Where(draft => !_storedSightings.Contains(draft.SightingHash)).DistinctBy(draft => draft.SightingHash).ToList();
 
+        // On another core, while this one waits for the database.
+        var leaves = Task.Run(() => records.ConvertAll(record => Merkle.Leaf(record.Body)));
         transaction.Append(records);
         transaction.AddIds(fresh.Select((draft, offset) => (draft.Id, first + offset)));
         transaction.AddSightings(unseen.ConvertAll(draft => draft.ReadSighting()));
-        new Tree(store).Append(transaction, transaction.Head.Position, records.ConvertAll(record => Merkle.Leaf(record.Body)));
+        new Tree(store).Append(transaction, transaction.Head.Position, leaves.Result);
 
         // Only the last version of a document counts, and a stream's cursor has one for each batch.
         foreach (var document in documents.Reverse().DistinctBy(document => (document.Kind, document.Key)))

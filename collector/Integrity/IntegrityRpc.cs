@@ -29,7 +29,7 @@ internal sealed class IntegrityRpc(IStore store, Signer signer) : IntegrityServi
             foreach (var (hash, record) in Tree.Split(store.ReadTile(0, index), 0, count).Zip(store.ReadRecords(Stores.Positions(before, before + count))))
             {
                 response.Leaves.Add(record is null ? new Leaf { Hash = ByteString.CopyFrom(hash) } : new Leaf { Hash = ByteString.CopyFrom(hash), Record = UnsafeByteOperations.UnsafeWrap(record) });
-                if ((bytes += hash.Length + (record?.Length ?? 0)) > Limits.BatchBytes)
+                if ((bytes += hash.Length + (record?.Length ?? 0)) > Limits.MessageBytes / 16)
                 {
                     await responseStream.WriteAsync(response, context.CancellationToken);
                     (response, bytes) = (new(), 0);

@@ -38,43 +38,37 @@ internal static class Packing
 
     /// <summary>By their first two bytes, which saves looking at most of them. Longest first.</summary>
     private static readonly byte[][] WordsByStart = [.. Enumerable.Range(0, 1024).Select(start =>
-        Words.Index().Where(word => StartOf(word.Item) == start).OrderByDescending(word => word.Item.Length).Select(word => (byte)word.Index).ToArray())];
+        Words.Index().Where(word => StartOf(word.Item[0], word.Item[1]) == start).OrderByDescending(word => word.Item.Length).Select(word => (byte)word.Index).ToArray())];
 
     public static byte[] Pack(ReadOnlySpan<byte> record)
     {
-        var buffer = ArrayPool<byte>.Shared.Rent(2 + record.Length + (record.Length / LongestLiteral));
-        var (length, literalAt) = (1, 0);
-        buffer[0] = Packed;
-        while (!record.IsEmpty)
+        var packed = new ArrayBufferWriter<byte>(2 + record.Length + (record.Length / LongestLiteral));
+        packed.Write([Packed]);
+        var (literal, at) = (0, 0);
+        while (at + 1 < record.Length)
         {
-            if (TryReadUuid(record, out var uuid))
+            if (at + UuidText <= record.Length && record[at + 8] == '-' && TryReadUuid(record.Slice(at, UuidText), out var uuid))
             {
-                buffer[length] = Uuid;
-                uuid.TryWriteBytes(buffer.AsSpan(length + 1));
-                (length, literalAt) = (length + 1 + UuidBytes, 0);
-                record = record[UuidText..];
+                WriteLiteral(packed, record[literal..at]);
+                packed.Write([Uuid]);
+                uuid.TryWriteBytes(packed.GetSpan(UuidBytes));
+                packed.Advance(UuidBytes);
+                literal = at += UuidText;
             }
-            else if (WordAt(record) is >= 0 and var word)
+            else if (WordsByStart[StartOf(record[at], record[at + 1])] is [_, ..] words && WordAt(record[at..], words) is { } word)
             {
-                (buffer[length++], literalAt) = ((byte)(FirstWord + word), 0);
-                record = record[Words[word].Length..];
+                WriteLiteral(packed, record[literal..at]);
+                packed.Write([(byte)(FirstWord + word)]);
+                literal = at += Words[word].Length;
             }
             else
             {
-                if (literalAt == 0 || buffer[literalAt] == LongestLiteral)
-                {
-                    buffer[literalAt = length++] = 0;
-                }
-
-                buffer[literalAt]++;
-                buffer[length++] = record[0];
-                record = record[1..];
+                at++;
             }
         }
 
-        var packed = buffer[..length];
-        ArrayPool<byte>.Shared.Return(buffer);
-        return packed;
+        WriteLiteral(packed, record[literal..]);
+        return packed.WrittenSpan.ToArray();
     }
 
     /// <summary>What is not a packed record comes back as it is: one of format 1, or a damaged one, which then fails its hash.</summary>
@@ -110,11 +104,22 @@ internal static class Packing
         return record.WrittenSpan.ToArray();
     }
 
-    private static int StartOf(ReadOnlySpan<byte> text) => ((text[0] << 5) ^ text[1]) & 1023;
+    private static int StartOf(byte first, byte second) => ((first << 5) ^ second) & 1023;
 
-    private static int WordAt(ReadOnlySpan<byte> text)
+    private static void WriteLiteral(ArrayBufferWriter<byte> packed, ReadOnlySpan<byte> bytes)
     {
-        foreach (var word in text.Length < 2 ? [] : WordsByStart[StartOf(text)])
+        for (int length; (length = Math.Min(bytes.Length, LongestLiteral)) > 0; bytes = bytes[length..])
+        {
+            var room = packed.GetSpan(1 + length);
+            room[0] = (byte)length;
+            bytes[..length].CopyTo(room[1..]);
+            packed.Advance(1 + length);
+        }
+    }
+
+    private static int? WordAt(ReadOnlySpan<byte> text, byte[] words)
+    {
+        foreach (var word in words)
         {
             if (text.StartsWith(Words[word]))
             {
@@ -122,13 +127,13 @@ internal static class Packing
             }
         }
 
-        return -1;
+        return null;
     }
 
     /// <summary>Only in lower case, as it will be written back.</summary>
     private static bool TryReadUuid(ReadOnlySpan<byte> text, out Guid uuid)
     {
         uuid = default;
-        return text.Length >= UuidText && text[8] == '-' && !text[..UuidText].ContainsAnyExcept(UuidCharacters) && text[..UuidText].Count((byte)'-') == 4 && Utf8Parser.TryParse(text[..UuidText], out uuid, out _);
+        return !text.ContainsAnyExcept(UuidCharacters) && text.Count((byte)'-') == 4 && Utf8Parser.TryParse(text, out uuid, out _);
     }
 }

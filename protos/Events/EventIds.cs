@@ -1,6 +1,8 @@
 using System.Buffers.Binary;
+using System.Globalization;
 using System.Security.Cryptography;
 using System.Text;
+using Audit.Integrity;
 
 namespace Audit.Events;
 
@@ -14,7 +16,9 @@ public static class EventIds
     public static string For(DateTimeOffset time, params ReadOnlySpan<string?> identity)
     {
         Span<byte> bytes = stackalloc byte[SHA256.HashSizeInBytes];
-        SHA256.HashData(Encoding.UTF8.GetBytes($"{time.ToUnixTimeMilliseconds()}\0{string.Join('\0', identity)}"), bytes);
+        var hasher = Sha256.OfThisThread;
+        hasher.AppendData(Encoding.UTF8.GetBytes(string.Join('\0', [time.ToUnixTimeMilliseconds().ToString(CultureInfo.InvariantCulture), .. identity])));
+        hasher.GetHashAndReset(bytes);
 
         var random = BinaryPrimitives.ReadUInt16BigEndian(bytes[6..]) & 0x0FFFL;
         BinaryPrimitives.WriteInt64BigEndian(bytes, (time.ToUnixTimeMilliseconds() << 16) | 0x7000 | random);

@@ -14,6 +14,12 @@ public static class JsonValues
 
     public static Value Parse(string json)
     {
+        // Most are plain strings.
+        if (json is ['"', .., '"'] && !json.Contains('\\'))
+        {
+            return Value.ForString(json[1..^1]);
+        }
+
         using var document = JsonDocument.Parse(json);
         return From(document.RootElement);
     }

@@ -7,8 +7,8 @@ public static class Limits
 
     public const int BatchEvents = 1000;
 
-    /// <summary>A batch or page is closed once it passes this size, so it always fits in <see cref="MessageBytes"/>.</summary>
-    public const int BatchBytes = 256 << 10;
+    /// <summary>A batch is closed once it passes this size. It then fits in <see cref="MessageBytes"/>, and its copies are seldom large objects, which only a full collection frees.</summary>
+    public const int BatchBytes = 60 << 10;
 
     /// <summary>gRPC's usual default, so that any client can read any answer.</summary>
     public const int MessageBytes = 4 << 20;

@@ -8,9 +8,6 @@ public static class Merkle
 {
     public const int HashBytes = SHA256.HashSizeInBytes;
 
-    /// <summary>Setting one up costs more than hashing a record.</summary>
-    private static readonly ThreadLocal<IncrementalHash> Hashers = new(() => IncrementalHash.CreateHash(HashAlgorithmName.SHA256));
-
     /// <summary>The hash of the 2^level leaves that start at leaf <c>index &lt;&lt; level</c>.</summary>
     public delegate byte[] Subtrees(int level, long index);
 
@@ -65,7 +62,7 @@ public static class Merkle
 
     private static byte[] Digest(ReadOnlySpan<byte> prefix, ReadOnlySpan<byte> first, ReadOnlySpan<byte> second)
     {
-        var hasher = Hashers.Value!;
+        var hasher = Sha256.OfThisThread;
         hasher.AppendData(prefix);
         hasher.AppendData(first);
         hasher.AppendData(second);

@@ -53,7 +53,8 @@ internal sealed class LxdInstance
     public void Configure(JsonElement fetched, StateReader reader)
     {
         using var json = JsonDocument.Parse(LxdConfiguration.ToVm(Project, fetched).ToJsonString());
-        (_runtime, _configuration) = reader.Read(json.RootElement);
+        var state = reader.Read(json.RootElement);
+        (_runtime, _configuration) = (state.Runtime, state.Properties.ToDictionary());
         (_hasAlias, IsEphemeral) = (_configuration.ContainsKey(InstanceFields.Alias), fetched.Get("ephemeral").IsTrue());
     }
 
@@ -70,6 +71,6 @@ internal sealed class LxdInstance
         }
 
         var up = Status is not ("stopped" or "error");
-        return new InstanceState(_runtime with { State = Status, Phase = up ? Phase.Running : Phase.Stopped, BootedAt = up ? BootedAt : null }, properties);
+        return new InstanceState(_runtime with { State = Status, Phase = up ? Phase.Running : Phase.Stopped, BootedAt = up ? BootedAt : null }, new PropertyMap(properties.ToArray()));
     }
 }

@@ -13,8 +13,9 @@ internal sealed class VminfodEvents(StateReader reader)
     public Observation? ReadChange(JsonElement json, DateTimeOffset fallbackTime)
     {
         var (type, vm) = (json.Get("type").AsText(), json.Get("vm"));
-        var usable = type == "delete" || (type is "create" or "modify" && StateReader.IdOf(vm) is not null);
-        if (!usable || (vm.Get("uuid").AsName() is null ? StateReader.IdOf(json) ?? StateReader.IdOf(vm) : StateReader.IdOf(vm)) is not { } id)
+        var named = StateReader.IdOf(vm);
+        var usable = type == "delete" || (type is "create" or "modify" && named is not null);
+        if (!usable || (vm.Get("uuid").AsName() is null ? StateReader.IdOf(json) ?? named : named) is not { } id)
         {
             return null;
         }
@@ -35,9 +36,12 @@ internal sealed class VminfodEvents(StateReader reader)
     public static long Fingerprint(string id, InstanceState? state)
     {
         var sum = Hash(id, (long)(state?.Runtime.Phase ?? (Phase)(-1)) + (16 * (state?.Runtime.InitRestarts ?? 0)));
-        foreach (var (path, value) in state?.Properties ?? [])
+        foreach (var group in state?.Properties.Groups ?? [])
         {
-            sum += Hash(value.Digest ?? value.Json, Hash(path, 0));
+            foreach (var (path, value) in group)
+            {
+                sum += Hash(value.Digest ?? value.Json, Hash(path, 0));
+            }
         }
 
         return sum;

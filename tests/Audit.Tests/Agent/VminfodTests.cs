@@ -95,7 +95,7 @@ public sealed class VminfodTests
         {
             await foreach (var observation in log.ReplayAsync(new Listing(bench.Node.Now.AddDays(1), []), CancellationToken.None))
             {
-                replayed.Add(observation.State!.Properties["alias"].ToText());
+                replayed.Add(observation.State!.Properties.Find("alias")!.Value.ToText());
                 bench.Node.RotateLogs();
                 Rename("new");
             }
