@@ -11,7 +11,6 @@ internal sealed class MemoryReturner(TimeProvider time) : BackgroundService
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
-        if (Environment.GetEnvironmentVariable("DBG") != null) new Thread(() => { while (true) { Thread.Sleep(400); var i = GC.GetGCMemoryInfo(); var f = GC.GetGCMemoryInfo(GCKind.FullBlocking); File.AppendAllText("/tmp/gc.log", $"g{i.Generation} n={GC.CollectionCount(0)}/{GC.CollectionCount(1)}/{GC.CollectionCount(2)} commit={i.TotalCommittedBytes >> 20} heap={i.HeapSizeBytes >> 20} frag={i.FragmentedBytes >> 20} gens={string.Join(',', i.GenerationInfo.ToArray().Select(g => g.SizeAfterBytes >> 20))} live={f.PromotedBytes >> 20} alloc={GC.GetTotalAllocatedBytes() >> 20} pause={GC.GetTotalPauseDuration().TotalMilliseconds:0}\n"); } }) { IsBackground = true }.Start();//DBG
         using var timer = new PeriodicTimer(Interval, time);
         for (var (seen, collected) = (0L, 0L); await timer.WaitForNextTickAsync(stoppingToken);)
         {

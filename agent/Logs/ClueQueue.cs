@@ -7,7 +7,7 @@ namespace Audit.Agent.Logs;
 internal sealed class ClueQueue
 {
     /// <summary>Far more than a clock that is stepped back leaves in the future. Those must not hold back the lines after them.</summary>
-    private const int Enough = 1024;
+    public const int Enough = 1024;
 
     private readonly PriorityQueue<LoggedClue, (DateTimeOffset At, long Order)> _waiting = new();
     private long _added;

@@ -82,7 +82,7 @@ internal static partial class SpoolFormat
     {
         var (previous, end) = (batch.Previous, batch.End);
         ReadOnlySpan<long> prefix = [previous.Sequence, (long)previous.Token, previous.Offset, end.Sequence, (long)end.Token, end.Offset, batch.SpooledAt.ToUnixTimeMilliseconds()];
-        return Seal(previous.Sequence + 1, [.. MemoryMarshal.AsBytes(prefix), .. batch.Events.Span]);
+        return Seal(previous.Sequence + 1, Bytes.Join(MemoryMarshal.AsBytes(prefix), batch.Events.Span));
     }
 
     public static StoredBatch OpenBatch(BsonDocument? document, long first)

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Audit.Files;
 using LiteDB;
 
 namespace Audit.Agent.Spooling;
@@ -25,7 +26,7 @@ internal static class StateParts
         .DistinctBy(state => state.Key)
         .Select(state => (state.Key, Concatenate(state.Parts.Select(part => part.Body)), state.Parts.ConvertAll(part => part.Document)));
 
-    private static byte[] Concatenate(IEnumerable<ReadOnlyMemory<byte>> parts) => parts.Aggregate(Array.Empty<byte>(), (whole, part) => [.. whole, .. part.Span]);
+    private static byte[] Concatenate(IEnumerable<ReadOnlyMemory<byte>> parts) => parts.Aggregate(Array.Empty<byte>(), (whole, part) => Bytes.Join(whole, part.Span));
 
     private static int Number(string text) => int.Parse(text, CultureInfo.InvariantCulture);
 }

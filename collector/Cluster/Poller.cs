@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Audit.Collector.Ingest;
 using Audit.Collector.Storage;
 using Audit.Collector.Triton;
 using Audit.Events;
@@ -14,7 +13,7 @@ namespace Audit.Collector.Cluster;
 internal sealed record PollState(string Name, DateTimeOffset? DoneAt = null, string? Problem = null, string? Progress = null);
 
 /// <summary>Repeats a task, outlasts its failures, and stores how it is doing, so that every collector can say.</summary>
-internal sealed partial class Poller(IStore store, Appender appender, TimeProvider time, ILogger<Poller> logger)
+internal sealed partial class Poller(IStore store, Tenure tenure, TimeProvider time, ILogger<Poller> logger)
 {
     private const string Kind = "poll";
 
@@ -58,7 +57,7 @@ internal sealed partial class Poller(IStore store, Appender appender, TimeProvid
     public Task ReportAsync(string name, string progress, CancellationToken cancellation) => SaveAsync(new(name, time.GetUtcNow(), Progress: progress), cancellation);
 
     /// <summary>For a new leader, whose settings may name other tasks than the last one's.</summary>
-    public Task ForgetAsync(IEnumerable<string> names, CancellationToken cancellation) => appender.AppendAsync([], [.. names.Select(name => new Document(Kind, name, null))], cancellation);
+    public Task ForgetAsync(IEnumerable<string> names, CancellationToken cancellation) => tenure.AppendAsync([], [.. names.Select(name => new Document(Kind, name, null))], cancellation);
 
     private Task SaveAsync(PollState state, CancellationToken cancellation)
     {
@@ -71,7 +70,7 @@ internal sealed partial class Poller(IStore store, Appender appender, TimeProvid
             LogProgress(state.Name, state.Progress);
         }
 
-        return appender.AppendAsync([], [Stores.Json(Kind, state.Name, state)], cancellation);
+        return tenure.AppendAsync([], [Stores.Json(Kind, state.Name, state)], cancellation);
     }
 
     [LoggerMessage(200, LogLevel.Warning, "{Name}: failed, and will keep trying: {Reason}")]

@@ -3,6 +3,7 @@ using System.Runtime.InteropServices;
 using Audit.Collector.Indexing;
 using Audit.Collector.Storage;
 using Audit.Events;
+using Audit.Files;
 using Audit.V1;
 using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
@@ -46,7 +47,7 @@ internal sealed class Draft
     {
         Span<byte> place = stackalloc byte[1 + Varint.MostBytes];
         place[0] = (byte)WireFormat.MakeTag(Event.PositionFieldNumber, WireFormat.WireType.Varint);
-        return [.. place[..(1 + Varint.Write(position, place[1..]))], .. _fields.AsSpan(0, _beforeRecordedAt), .. recordedAt, .. _fields.AsSpan(_beforeRecordedAt)];
+        return Bytes.Join(place[..(1 + Varint.Write(position, place[1..]))], _fields.AsSpan(0, _beforeRecordedAt), recordedAt, _fields.AsSpan(_beforeRecordedAt));
     }
 
     public IndexEntry ToEntry(long position, long recordedAt) => _entry with { Hit = _entry.Hit with { Position = position }, RecordedAt = recordedAt };

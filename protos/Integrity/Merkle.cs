@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Security.Cryptography;
+using Audit.Files;
 
 namespace Audit.Integrity;
 
@@ -11,9 +12,9 @@ public static class Merkle
     /// <summary>The hash of the 2^level leaves that start at leaf <c>index &lt;&lt; level</c>.</summary>
     public delegate byte[] Subtrees(int level, long index);
 
-    public static byte[] Leaf(ReadOnlySpan<byte> record) => Digest([0], record, []);
+    public static byte[] Leaf(ReadOnlySpan<byte> record) => Digest([0], record);
 
-    public static byte[] Node(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right) => Digest([1], left, right);
+    public static byte[] Node(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right) => Digest([1], Bytes.Join(left, right));
 
     public static byte[] Root(Subtrees subtrees, long size) => size == 0 ? SHA256.HashData([]) : Hash(subtrees, 0, size);
 
@@ -60,12 +61,11 @@ public static class Merkle
         return old.SequenceEqual(oldRoot) && now.SequenceEqual(root);
     }
 
-    private static byte[] Digest(ReadOnlySpan<byte> prefix, ReadOnlySpan<byte> first, ReadOnlySpan<byte> second)
+    private static byte[] Digest(ReadOnlySpan<byte> prefix, ReadOnlySpan<byte> data)
     {
         var hasher = Sha256.OfThisThread;
         hasher.AppendData(prefix);
-        hasher.AppendData(first);
-        hasher.AppendData(second);
+        hasher.AppendData(data);
         return hasher.GetHashAndReset();
     }
 

@@ -1,3 +1,4 @@
+using Audit.Collector.Storage;
 using Audit.Files;
 using Audit.Transport;
 using Google.Protobuf;
@@ -24,6 +25,15 @@ public class IngestTests : CollectorTest
         using var again = new ScriptedAgent(Collector.Url);
         Assert.Equal(new Cursor { Sequence = 3, Token = 7 }, (await again.GreetAsync("spool", Server)).Cursor);
         Assert.Equal(events.Select((e, i) => (e.Id, i + 1L)), (await Collector.ListAsync(view: View.Records)).Select(e => (e.Id, e.Position)));
+    }
+
+    /// <summary>A client may hash the events that it lists.</summary>
+    [Fact]
+    public async Task Record_AsStored_IsItsEventEncoded()
+    {
+        await Collector.AppendAsync(Enumerable.Range(0, 200).Select(i => Make(seconds: i, more: e => (e.Operation, e.OccurredAfter, e.Position) = (new string('é', i), i % 2 == 0 ? Noon.ToStamp() : null, 9))));
+
+        Assert.Equal((await Collector.ListAsync(view: View.Records)).Select(e => e.ToByteArray()), Collector.Get<IStore>().ReadRecords(Stores.Positions(0, 200)));
     }
 
     [Fact]

@@ -8,7 +8,7 @@ namespace Audit.Tests.Collector;
 
 public class QueryTests : CollectorTest
 {
-    /// <summary>Spans stored segments and the open one, with late events and many equal times.</summary>
+    /// <summary>Spans stored segments and the open one, with late events, many equal times, and values both rare enough to be listed and common enough for a bitmap.</summary>
     [Fact]
     public async Task List_WithAnyCombinationOfFilters_AgreesWithAPlainScan()
     {
@@ -16,7 +16,7 @@ public class QueryTests : CollectorTest
         var instances = Enumerable.Range(0, 40).Select(_ => Guid.NewGuid().ToString()).ToArray();
         var events = Enumerable.Range(0, (2 * Postings.SegmentSize) + 500).Select(i => Make(Pick(Actions.All), Pick(instances), "", random.Next(20) == 0 ? random.Next(400) : i / 100, e =>
         {
-            (e.Origin, e.Outcome, e.Owner, e.Server, e.RequestId) = (Pick(Origins.All), Pick(Outcomes.All), Word("o", 4), Word("s", 3), Word("r", 300));
+            (e.Origin, e.Outcome, e.Owner, e.Server, e.RequestId) = (Pick(Origins.All), Pick(Outcomes.All), random.Next(10) == 0 ? Word("rare", 8) : Word("o", 4), Word("s", 3), Word("r", 300));
             (e.Tags["project"], e.Tags[Word("k", 2)], e.Caller) = (Value.ForString(Word("p", 5)), Value.ForNumber(random.Next(3)), new() { Subuser = Word("u", 6), SubuserId = Word("id", 6) });
         })).ToList();
         await Collector.AppendAsync(events);
@@ -30,7 +30,7 @@ public class QueryTests : CollectorTest
             ((f, e) => f.Subusers.Add(Pick([e.Caller.Subuser, e.Caller.SubuserId])), (f, e) => f.Subusers[0] == e.Caller.Subuser || f.Subusers[0] == e.Caller.SubuserId),
             ((f, e) => f.Projects.Add(e.Tags["project"].StringValue), (f, e) => f.Projects[0] == e.Tags["project"].StringValue),
             ((f, _) => f.Tags.AddRange(["k0=1", "project"]), (_, e) => e.Tags.GetValueOrDefault("k0")?.NumberValue == 1),
-            ((f, e) => f.Owners.Add(e.Owner), (f, e) => f.Owners[0] == e.Owner),
+            ((f, e) => f.Owners.AddRange([e.Owner, Word("rare", 8)]), (f, e) => f.Owners.Contains(e.Owner)),
             ((f, e) => f.Servers.Add(e.Server), (f, e) => f.Servers[0] == e.Server),
             ((f, e) => f.Origins.Add(e.Origin), (f, e) => f.Origins[0] == e.Origin),
             ((f, e) => f.Outcomes.Add(e.Outcome), (f, e) => f.Outcomes[0] == e.Outcome),

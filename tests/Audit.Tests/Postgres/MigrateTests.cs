@@ -23,10 +23,9 @@ public sealed class MigrateTests : SecureTest
         Collector.Options = Collector.Options with { Postgres = await SharedPostgres.CreateDatabaseAsync() };
 
         PostgresStore.Open(Collector.Options.Postgres).Dispose();
-        await using (var blocker = new NpgsqlConnection($"{Collector.Options.Postgres};Pooling=false;GSS Encryption Mode=Disable"))
+        await using (var blocker = await PostgresServer.ConnectAsync(Collector.Options.Postgres.ConnectionString))
         {
             // The tree is copied after the records, so the migration cannot finish before it is killed.
-            await blocker.OpenAsync();
             await using var block = new NpgsqlCommand("BEGIN; LOCK TABLE tiles", blocker);
             await block.ExecuteNonQueryAsync();
             using var interrupted = new Child("audit-collector", ["migrate", .. Collector.StoreFlags]);

@@ -46,7 +46,7 @@ internal sealed class Bench : IDisposable
     private VminfodEvents Vminfod => new(_reader);
 
     /// <summary>Starts the agent from what it has stored. It replays what vminfod emitted meanwhile, unless that is lost.</summary>
-    public void Start(bool replays = true)
+    public void Start(bool replays = true, int roundReports = int.MaxValue, Action? afterRound = null)
     {
         var root = new LocalFiles(Node.Root);
         var source = new VminfodSource(() => throw new InvalidOperationException("The bench delivers the reports itself."), root, _reader, _time);
@@ -55,7 +55,11 @@ internal sealed class Bench : IDisposable
         using var ready = JsonReading.TryParse(Encoding.UTF8.GetBytes(Node.ReadyLine("subscription")))!;
         var listing = Vminfod.ReadListing(ready.RootElement, Node.Now) with { Cursor = new(Node.Now), NotReplayed = replays ? null : "its log is gone" };
         var missed = TakeReports();
-        Advance([new Connected(listing), .. replays ? missed : [], listing]);
+        foreach (var round in ((Report[])[new Connected(listing), .. replays ? missed : [], listing]).Chunk(roundReports))
+        {
+            Advance([.. round]);
+            afterRound?.Invoke();
+        }
     }
 
     public void Kill() => _ledger = null;

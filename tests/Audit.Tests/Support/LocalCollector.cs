@@ -8,7 +8,6 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
-using Npgsql;
 
 namespace Audit.Tests.Support;
 
@@ -100,9 +99,9 @@ internal sealed class LocalCollector : IAsyncDisposable
     public async Task<object?> ExecuteAsync(string sql)
     {
         await using DbConnection connection = Options.Postgres is { } postgres
-            ? new NpgsqlConnection($"{postgres};Pooling=false;GSS Encryption Mode=Disable")
+            ? await PostgresServer.ConnectAsync(postgres.ConnectionString)
             : new SqliteConnection($"Data Source={Path.Combine(Options.Data, SqliteStore.FileName)};Pooling=false");
-        await connection.OpenAsync();
+        await (connection is SqliteConnection ? connection.OpenAsync() : Task.CompletedTask);
         await using var command = connection.CreateCommand();
         command.CommandText = sql;
         return await command.ExecuteScalarAsync();

@@ -1,3 +1,5 @@
+using Audit.Collector.Indexing;
+
 namespace Audit.Tests.Triton;
 
 public class JoinTests : TritonTest
@@ -21,6 +23,23 @@ public class JoinTests : TritonTest
             Assert.Equal(("bob", Noon, 3200, 2, 2), (row.Caller.Subuser, row.OccurredAt.ToDateTimeOffset(), row.ElapsedMs, row.Position, row.Records.Count));
             Assert.Equal(["alias: web > db"], row.Described());
         }
+    }
+
+    [Fact]
+    public async Task JobAndEvidence_SegmentsApart_AreOneRow_AlsoAfterARestart()
+    {
+        AddJob("update", 0, Rename);
+        await Collector.StartAsync();
+        await RecordsAsync(1);
+        await Collector.AppendAsync(Enumerable.Range(0, Postings.SegmentSize).Select(i => Make(instance: Db, seconds: -1, more: e => (e.Origin, e.RequestId) = (Origins.Api, $"r{i}"))).Append(Seen()));
+        await Wait.UntilAsync(() => Collector.Get<EventIndex>().Snapshot.Stored.Length == 1);
+        var row = Assert.Single(await Collector.ListAsync(new() { Instances = { Web } }));
+
+        await Collector.StopAsync();
+        await Collector.StartAsync();
+
+        Assert.Equal(2, row.Records.Count);
+        Assert.Equal([row], await Collector.ListAsync(new() { Instances = { Web } }));
     }
 
     [Theory]

@@ -14,11 +14,7 @@ internal static class AgentBenchmark
     {
         await using var node = new BusyNode(instances);
         await node.StartAsync();
-        await Task.Delay(2 * Beat);
-        var agent = node.Agent.Process;
-        var (time, written) = (agent.ProcessorTime(), agent.BytesWritten());
-        await Task.Delay(3 * Beat);
-        Figures.Print($"Agent idle, {instances:N0} instances", $"{agent.ResidentMegabytes():0} MB, {100 * (agent.ProcessorTime() - time) / (3 * Beat):0.00}% of a core, {agent.BytesWritten() - written} bytes written");
+        await WatchIdleAsync(node.Agent.Process, $"Agent idle, {instances:N0} instances", seconds: 60);
     }
 
     /// <summary>Changes a second, from vminfod's socket to queryable.</summary>
@@ -37,28 +33,32 @@ internal static class AgentBenchmark
         return rate;
     }
 
-    /// <summary>Fills the spool while the collector is down. Returns events a second, from the first that is stored to the last.</summary>
-    public static async Task<double> BacklogAsync(int instances, int events)
+    /// <summary>Fills the spool while the collector is down, and drains it. Returns the median of the drains, in events a second.</summary>
+    public static async Task<double> BacklogAsync(int instances, int events, int drains)
     {
         await using var node = new BusyNode(instances);
+        using var saved = new Scratch();
         await node.StartAsync();
         var (agent, before) = (node.Agent.Process, await node.Collector.LastPositionAsync());
         await node.Collector.StopAsync();
         while (node.Made < events)
         {
-            node.Flood(100_000);
+            node.Flood(Math.Min(100_000, events - node.Made));
             await QuietAsync(agent);
         }
 
         var filling = agent.PeakMegabytes();
-        await node.Collector.StartAsync();
-        var first = await Wait.ForAsync(node.Collector.LastPositionAsync, position => position > before);
-        var watch = Stopwatch.StartNew();
-        await Wait.UntilAsync(async () => await node.Collector.LastPositionAsync() >= before + node.Made);
-        var rate = (before + node.Made - first) / watch.Elapsed.TotalSeconds;
-        await node.CheckAsync();
-        Figures.Print($"Agent's peak, backlog of {node.Made:N0}, {instances:N0} instances", $"{filling:0} MB filling, {agent.PeakMegabytes():0} MB by the end of draining");
-        return rate;
+        await node.SaveAsync(saved);
+        List<double> rates = [await DrainAsync(node, before)];
+        Figures.Print($"Agent's peak, backlog of {node.Made:N0}, {instances:N0} instances", $"{filling:0.0} MB filling, {agent.PeakMegabytes():0.0} MB by the end of draining");
+        await WatchIdleAsync(agent, "  idle afterwards", seconds: 10);
+        while (rates.Count < drains)
+        {
+            await node.RestoreAsync(saved);
+            rates.Add(await DrainAsync(node, before));
+        }
+
+        return rates.Percentile(50);
     }
 
     public static async Task LatencyAsync(int fleet)
@@ -71,7 +71,7 @@ internal static class AgentBenchmark
         await WatchAsync(node, "  with no log line, so after the settle wait", seconds: 2, logged: false);
 
         var others = new ProtocolAgent[fleet];
-        await Parallel.ForAsync(0, fleet, async (index, _) => others[index] = await ProtocolAgent.ConnectAsync(node.Collector, scratch));
+        await Parallel.ForAsync(0, fleet, async (index, _) => others[index] = await ProtocolAgent.ConnectAsync(node.Collector, scratch, index));
         using var ended = new CancellationTokenSource();
         var beating = Task.WhenAll(others.Select(async (other, index) =>
         {
@@ -83,11 +83,35 @@ internal static class AgentBenchmark
         }));
         await Task.Delay(2 * Beat);
         await WatchAsync(node, $"  with {fleet:N0} more agents connected", seconds: 10);
+        var listing = await Figures.MedianAsync(() => Figures.MillisecondsAsync(async () => await node.Collector.Trail.ListNodesAsync(new())));
+        Figures.Print("  listing those nodes", $"{listing:0} ms");
         Figures.Print("  the collector's peak", $"{node.Collector.Process.PeakMegabytes():0} MB");
         await ended.CancelAsync();
         await beating;
         Array.ForEach(others, other => other.Dispose());
         await node.CheckAsync();
+    }
+
+    /// <summary>From the first event that a newly started collector stores to the last.</summary>
+    private static async Task<double> DrainAsync(BusyNode node, long before)
+    {
+        await node.Collector.StartAsync();
+        var first = await Wait.ForAsync(node.Collector.LastPositionAsync, position => position > before);
+        var milliseconds = await Figures.MillisecondsAsync(() => Wait.UntilAsync(async () => await node.Collector.LastPositionAsync() >= before + node.Made));
+        await node.CheckAsync();
+        return 1000 * (before + node.Made - first) / milliseconds;
+    }
+
+    private static async Task WatchIdleAsync(Child agent, string what, int seconds)
+    {
+        await Task.Delay(2 * Beat);
+        var (time, written, resident, watch) = (agent.ProcessorTime(), agent.BytesWritten(), 0.0, Stopwatch.StartNew());
+        for (; watch.Elapsed.TotalSeconds < seconds; await Task.Delay(200))
+        {
+            resident = Math.Max(resident, agent.ResidentMegabytes());
+        }
+
+        Figures.Print(what, $"at most {resident:0.0} MB, {100 * (agent.ProcessorTime() - time) / watch.Elapsed:0.00}% of a core, {agent.BytesWritten() - written} bytes written");
     }
 
     private static async Task WatchAsync(BusyNode node, string what, int seconds, bool logged = true)

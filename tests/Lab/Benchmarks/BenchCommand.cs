@@ -4,7 +4,7 @@ namespace Audit.Lab.Benchmarks;
 
 internal sealed class BenchCommand : Command
 {
-    private static readonly string[] Parts = ["peers", "pipeline", "backlog", "footprint", "latency", "sqlite", "postgres"];
+    private static readonly string[] Parts = ["peers", "pipeline", "backlog", "dense", "idle", "latency", "sqlite", "postgres"];
 
     private readonly Argument<string[]> _parts = new("part") { Description = "Which to run", Arity = ArgumentArity.ZeroOrMore, DefaultValueFactory = _ => Parts };
     private readonly Option<int> _store = new("--store") { Description = "Events to fill a store with", DefaultValueFactory = _ => 10_000_000 };
@@ -24,19 +24,14 @@ internal sealed class BenchCommand : Command
                 {
                     "peers" => PeersAsync(),
                     "pipeline" => CompareAsync("vminfod's socket to queryable", AgentBenchmark.PipelineAsync()),
-                    "backlog" => CompareAsync("Backlog drained to queryable", AgentBenchmark.BacklogAsync(200, flags.GetValue(_backlog))),
-                    "footprint" => FootprintAsync(flags.GetValue(_backlog)),
+                    "backlog" => CompareAsync("Backlog drained to queryable", AgentBenchmark.BacklogAsync(200, flags.GetValue(_backlog), drains: 3)),
+                    "idle" => Task.WhenAll(AgentBenchmark.IdleAsync(200), AgentBenchmark.IdleAsync(2000)),
+                    "dense" => AgentBenchmark.BacklogAsync(2000, flags.GetValue(_backlog), drains: 1),
                     "latency" => AgentBenchmark.LatencyAsync(fleet: 2000),
                     _ => StoreBenchmark.RunAsync(flags.GetValue(_store), onPostgres: part == "postgres"),
                 });
             }
         });
-    }
-
-    private static async Task FootprintAsync(int backlog)
-    {
-        await Task.WhenAll(AgentBenchmark.IdleAsync(200), AgentBenchmark.IdleAsync(2000));
-        await AgentBenchmark.BacklogAsync(2000, backlog);
     }
 
     private async Task PeersAsync()

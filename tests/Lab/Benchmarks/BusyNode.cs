@@ -62,6 +62,19 @@ internal sealed class BusyNode : IAsyncDisposable
         _vminfod.Send(Encoding.UTF8.GetBytes(lines.ToString()));
     }
 
+    /// <summary>While the collector is down and the agent has nothing to do.</summary>
+    public async Task SaveAsync(Scratch saved) => (await Child.RunAsync("cp", "-a", Agent.Data, Collector.Data, saved.Root)).EnsureSuccess();
+
+    /// <summary>Leaves the collector down, and the agent with its backlog and no vminfod to learn more from.</summary>
+    public async Task RestoreAsync(Scratch saved)
+    {
+        await Task.WhenAll(Agent.StopAsync(), Collector.StopAsync());
+        await _vminfod.StopAsync();
+        Scratch.Copy(saved["agent"], Agent.Data);
+        Scratch.Copy(saved["collector"], Collector.Data);
+        Agent.Launch();
+    }
+
     /// <summary>Reads the whole trail back, and throws unless each change is in it once.</summary>
     public async Task CheckAsync()
     {

@@ -13,6 +13,13 @@ internal static class Figures
 
     public static async Task<double> MedianAsync(Func<Task<double>> measure) => ((double[])[await measure(), await measure(), await measure()]).Percentile(50);
 
+    public static async Task<double> MillisecondsAsync(Func<Task> work)
+    {
+        var started = Stopwatch.GetTimestamp();
+        await work();
+        return Stopwatch.GetElapsedTime(started).TotalMilliseconds;
+    }
+
     public static double ResidentMegabytes(this Child child) => Read(child, "status", "VmRSS") * 1024 / 1e6;
 
     public static double PeakMegabytes(this Child child) => Read(child, "status", "VmHWM") * 1024 / 1e6;

@@ -16,9 +16,9 @@ internal sealed class ProtocolAgent(GrpcChannel channel, string server) : IDispo
 
     public string Server => server;
 
-    public static async Task<ProtocolAgent> ConnectAsync(SecuredCollector collector, Scratch scratch)
+    public static async Task<ProtocolAgent> ConnectAsync(SecuredCollector collector, Scratch scratch, int number)
     {
-        var server = Guid.NewGuid().ToString();
+        var server = Workload.Uuid(6, number);
         var agent = new ProtocolAgent(await collector.ConnectAsync(scratch[server], server), server);
         await agent.AskAsync(new() { Hello = new Hello { SpoolId = server, Server = server, Hostname = server[..8] } });
         return agent;

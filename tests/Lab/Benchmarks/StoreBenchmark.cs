@@ -32,7 +32,7 @@ internal static class StoreBenchmark
         using var collector = new SecuredCollector(scratch["collector"]);
         collector.Flags.AddRange(postgres is null ? [] : ["--postgres", PostgresServer.Connection("postgres", postgres)]);
         await collector.StartAsync();
-        var agents = await Task.WhenAll(Enumerable.Range(0, 20).Select(_ => ProtocolAgent.ConnectAsync(collector, scratch)));
+        var agents = await Task.WhenAll(Enumerable.Range(0, 20).Select(number => ProtocolAgent.ConnectAsync(collector, scratch, number)));
         var (workload, store, before) = (new Workload([.. agents.Select(agent => agent.Server)], events), onPostgres ? "PostgreSQL" : "SQLite", await collector.LastPositionAsync());
 
         var rates = new List<double>();
@@ -84,15 +84,14 @@ internal static class StoreBenchmark
                 var (filter, sample) = (new Filter(), workload.Sample(random, rare: round % 3 != 0));
                 first.Add(filter, sample);
                 second.Add(first.Name == second.Name ? new() : filter, round % 3 == 2 ? workload.Sample(random, rare: true) : sample);
-                var started = Stopwatch.GetTimestamp();
-                await collector.Trail.ListEventsAsync(new() { Filter = filter, PageSize = 100 });
-                times.AddRange(round < 0 ? [] : [Stopwatch.GetElapsedTime(started).TotalMilliseconds]);
+                var milliseconds = await Figures.MillisecondsAsync(async () => await collector.Trail.ListEventsAsync(new() { Filter = filter, PageSize = 100 }));
+                times.AddRange(round < 0 ? [] : [milliseconds]);
             }
         }
 
         var all = shapes.SelectMany(shape => shape.Times).ToList();
         Figures.Print($"{store}: a page of 100, all filters and pairs", $"p50 {all.Percentile(50):0.0} ms, p99 {all.Percentile(99):0.0} ms; {shapes.Count(shape => shape.Times.Percentile(99) <= 25)} of {shapes.Count} have a p99 within 25 ms");
-        foreach (var (first, second, times) in shapes.OrderByDescending(shape => shape.Times.Percentile(99)).Take(5))
+        foreach (var (first, second, times) in shapes.OrderByDescending(shape => shape.Times.Percentile(99)).Take(8))
         {
             Figures.Print($"  {first.Name} + {second.Name}", $"p50 {times.Percentile(50):0.0} ms, p99 {times.Percentile(99):0.0} ms");
         }

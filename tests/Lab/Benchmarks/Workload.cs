@@ -13,7 +13,7 @@ internal sealed class Workload(IReadOnlyList<string> servers, long total)
     private const int InstancesPerServer = 5000;
     private const int Owners = 5000;
 
-    private static readonly DateTimeOffset Start = DateTimeOffset.UtcNow.AddDays(-400);
+    private static readonly DateTimeOffset Start = new(2025, 1, 1, 0, 0, 0, TimeSpan.Zero);
     private static readonly string[] Mix = ["set_metadata", Actions.Start, Actions.Stop, Actions.Reboot, "set_tags", Actions.CreateSnapshot, Actions.Update, Actions.Provision, Actions.Destroy, Actions.Resize, Actions.Rename, Actions.Kill, Actions.Crash];
     private static readonly string[] Roles = ["www", "db", "cache", "worker", "lb", "ci", "mail", "dns"];
 

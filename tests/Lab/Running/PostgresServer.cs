@@ -35,6 +35,14 @@ internal sealed class PostgresServer(string[] settings) : IDisposable
     public static string Connection(string database, params PostgresServer[] servers) =>
         $"Host={string.Join(',', servers.Select(server => $"127.0.0.1:{server.Port}"))};Username={User};Database={database}";
 
+    /// <summary>Outside any pool, so that it ends when it is disposed.</summary>
+    public static async Task<NpgsqlConnection> ConnectAsync(string database)
+    {
+        var connection = new NpgsqlConnection($"{database};Pooling=false;GSS Encryption Mode=Disable");
+        await connection.OpenAsync();
+        return connection;
+    }
+
     public async Task StartAsync()
     {
         _server = Start("postgres", ["-D", Data, "-h", "127.0.0.1", "-p", $"{Port}", "-k", "", "-c", "shared_memory_type=mmap", "-c", "dynamic_shared_memory_type=mmap", .. settings.Select(setting => $"--{setting}")]);
@@ -50,10 +58,16 @@ internal sealed class PostgresServer(string[] settings) : IDisposable
 
     public async Task<object?> RunAsync(string sql, string database = "postgres")
     {
-        await using var connection = new NpgsqlConnection($"{Connection(database, this)};Pooling=false;GSS Encryption Mode=Disable");
-        await connection.OpenAsync();
+        await using var connection = await ConnectAsync(Connection(database, this));
         await using var command = new NpgsqlCommand(sql, connection);
         return await command.ExecuteScalarAsync();
+    }
+
+    /// <summary>The database "postgres" as plain SQL, without comments or psql's own commands.</summary>
+    public async Task<string> DumpAsync()
+    {
+        using var dump = Start("pg_dump", "-U", User, "-h", "127.0.0.1", "-p", $"{Port}", "--inserts", "--no-owner", "postgres");
+        return string.Join('\n', (await dump.ExitAsync()).EnsureSuccess().Lines.Where(line => line is not (['\\', ..] or ['-', '-', ..])));
     }
 
     /// <summary>A fast shutdown, after which it can start again.</summary>

@@ -70,9 +70,11 @@ internal sealed class VminfodServer : IAsyncDisposable
     /// <summary>Stops serving its subscribers, and leaves their connections open.</summary>
     public void Forget() => _listeners.Clear();
 
+    public Task StopAsync() => _app.StopAsync(new CancellationToken(canceled: true));
+
     public async ValueTask DisposeAsync()
     {
-        await _app.StopAsync(new CancellationToken(canceled: true));
+        await StopAsync();
         await _app.DisposeAsync();
     }
 
