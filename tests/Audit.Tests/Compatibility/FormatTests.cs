@@ -96,15 +96,15 @@ public sealed class FormatTests : IDisposable
         var segment = new OpenSegment(0);
         Records(Postings.SegmentSize).ToList().ForEach(e => segment.Add(IndexEntry.Of(e)));
 
-        Assert.Equal("INDEXHASH", HashOf(segment.Encode().SelectMany(bucket => BitConverter.GetBytes(bucket.Key).Concat(bucket.Body))));
+        Assert.Equal("602931dcadd1b1f3", HashOf(segment.Encode().SelectMany(bucket => BitConverter.GetBytes(bucket.Key).Concat(bucket.Body))));
     }
 
     [Fact]
-    public void Packing_KeepsItsWords() => Assert.Equal("WORDSHASH", HashOf(Enumerable.Range(129, 127).SelectMany(code => Packing.Unpack([0, (byte)code]).Append((byte)0))));
+    public void Packing_KeepsItsWords() => Assert.Equal("76e9d145f44ef297", HashOf(Enumerable.Range(129, 127).SelectMany(code => Packing.Unpack([0, (byte)code]).Append((byte)0))));
 
-    /// <summary>An agent finds its place in vminfod's log by these, and the collector stores an id once.</summary>
+    /// <summary>A change that is read again after an upgrade must get the id that it is stored under.</summary>
     [Fact]
-    public void EventIds_StayTheSame() => Assert.Equal("EVENTID", EventIds.For(DateTimeOffset.FromUnixTimeMilliseconds(1_772_452_800_000), "a", null, "b"));
+    public void EventIds_StayTheSame() => Assert.Equal("019cae6b-6600-7a13-8a4c-d5489d3dd3bd", EventIds.For(DateTimeOffset.FromUnixTimeMilliseconds(1_772_452_800_000), "a", null, "b"));
 
     public void Dispose() => _scratch.Dispose();
 
