@@ -52,8 +52,8 @@ internal static class Bucket
         bucket.Advance(sizeof(long) + (length == 0 ? BitmapBytes : length));
     }
 
-    /// <summary>Adds the records that have the term. A bucket that was cut short gives what is left of it.</summary>
-    public static void Read(ReadOnlySpan<byte> bucket, long term, RecordSet records)
+    /// <summary>Returns the term's bitmap, or else adds its postings. A bucket that was cut short gives what is left of it.</summary>
+    public static BitArray? Read(ReadOnlySpan<byte> bucket, long term, List<long> postings)
     {
         while (BinaryPrimitives.TryReadInt64LittleEndian(bucket, out var head))
         {
@@ -65,16 +65,16 @@ internal static class Bucket
                 continue;
             }
 
-            if (length > 0)
-            {
-                Postings.Decode(body, records.Listed);
-            }
-            else
+            if (length == 0)
             {
                 var bitmap = new BitArray(Postings.SegmentSize);
                 body.CopyTo(CollectionsMarshal.AsBytes(bitmap));
-                records.Add(bitmap);
+                return bitmap;
             }
+
+            Postings.Decode(body, postings);
         }
+
+        return null;
     }
 }

@@ -9,6 +9,9 @@ internal sealed record StoredSegment(Segment Bounds, RowKeyFilter RowKeys);
 /// <summary>The index as it was at one position. Searches read segments only as far as their caller reads hits.</summary>
 internal sealed record IndexSnapshot(IStore Store, ImmutableArray<StoredSegment> Stored, ImmutableArray<OpenSegment> Open, long LastPosition, long Era)
 {
+    /// <summary>Later snapshots of the same era share it.</summary>
+    public BitmapCache Bitmaps { get; } = new();
+
     public IEnumerable<Hit> InPositionOrder(Search search) => Find(Candidates(search), search).SelectMany(found => found.Hits.OrderBy(hit => hit.Position));
 
     /// <summary>
@@ -60,22 +63,9 @@ internal sealed record IndexSnapshot(IStore Store, ImmutableArray<StoredSegment>
             }
         }
 
-        var (reader, search) = (new SegmentReader(Store, Open, after: 0), new Search([]) { Through = through });
+        var reader = new SegmentReader(this, new Search([]) { Through = through });
         reader.Read(wanted);
-        return wanted.GroupBy(found => found.Key, (_, row) => row.SelectMany(found => Hits(reader, found.Segment, found.Records, search)).Select(hit => hit.Position).ToList());
-    }
-
-    /// <summary>Newest first.</summary>
-    private IEnumerable<Hit> Hits(SegmentReader reader, long segment, RecordSet records, Search search)
-    {
-        var postings = reader.PostingsOf(segment, records);
-        for (var i = postings.Count - 1; i >= 0; i--)
-        {
-            if (Postings.Unpack(segment, postings[i]) is var hit && hit.Position <= LastPosition && search.Covers(hit))
-            {
-                yield return hit;
-            }
-        }
+        return wanted.GroupBy(found => found.Key, (_, row) => row.SelectMany(found => reader.HitsOf(found.Segment, found.Records)).Select(hit => hit.Position).ToList());
     }
 
     private IEnumerable<Segment> Candidates(Search search) => Stored.Select(segment => segment.Bounds).Concat(Open.Select(segment => segment.Bounds)).Where(segment =>
@@ -87,7 +77,7 @@ internal sealed record IndexSnapshot(IStore Store, ImmutableArray<StoredSegment>
     /// <summary>Each segment in turn with its hits, even if it has none: its place in the order can release the hits before it.</summary>
     private IEnumerable<(Segment Segment, IEnumerable<Hit> Hits)> Find(IEnumerable<Segment> segments, Search search)
     {
-        var reader = new SegmentReader(Store, Open, search.After);
+        var reader = new SegmentReader(this, search);
         var clauses = search.Clauses.OrderBy(clause => clause.FirstOrDefault().Field).Select(clause => clause.Select(term => term.Hash).ToList()).ToList();
         foreach (var run in segments.InRuns(Runs.Segments))
         {
@@ -103,7 +93,7 @@ internal sealed record IndexSnapshot(IStore Store, ImmutableArray<StoredSegment>
             foreach (var segment in run)
             {
                 var records = matches is null ? RecordSet.All() : matches.GetValueOrDefault(segment.Number);
-                yield return (segment, records is null ? [] : Hits(reader, segment.Number, records, search));
+                yield return (segment, records is null ? [] : reader.HitsOf(segment.Number, records));
             }
         }
     }

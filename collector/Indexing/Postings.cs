@@ -44,20 +44,26 @@ internal static class Postings
         return length;
     }
 
-    public static void Decode(ReadOnlySpan<byte> bytes, List<long> postings)
+    /// <summary>Stops at the first whose time is not before <paramref name="until"/>.</summary>
+    public static void Decode(ReadOnlySpan<byte> bytes, List<long> postings, long until = long.MaxValue)
     {
-        const int UsualBytes = 3;
-        postings.EnsureCapacity(postings.Count + (bytes.Length / UsualBytes));
         var (posting, shift) = (0L, 0);
         foreach (var part in bytes)
         {
             posting += (long)(part & 0x7F) << shift;
             shift += 7;
-            if (part < 0x80)
+            if (part >= 0x80)
             {
-                postings.Add(posting);
-                shift = 0;
+                continue;
             }
+
+            if (posting >> OffsetBits >= until)
+            {
+                return;
+            }
+
+            postings.Add(posting);
+            shift = 0;
         }
     }
 }

@@ -6,7 +6,9 @@ namespace Audit.Collector.Indexing;
 /// <summary>Some of one segment's records: first those with any term of a clause, then those that every other clause has too.</summary>
 internal sealed class RecordSet
 {
-    // Records beside the listed ones, whose times are not known.
+    private static readonly BitArray Everything = new(Postings.SegmentSize, true);
+
+    // Records beside the listed ones, whose times are not known. It may be shared, so it is replaced and never changed.
     private BitArray? _bitmap;
 
     /// <summary>Postings, in any order and perhaps repeated.</summary>
@@ -14,9 +16,9 @@ internal sealed class RecordSet
 
     public bool IsEmpty => Listed.Count == 0 && _bitmap?.HasAnySet() != true;
 
-    public static RecordSet All() => new() { _bitmap = new BitArray(Postings.SegmentSize, true) };
+    public static RecordSet All() => new() { _bitmap = Everything };
 
-    public void Add(BitArray bitmap) => _bitmap = _bitmap?.Or(bitmap) ?? bitmap;
+    public void Add(BitArray bitmap) => _bitmap = _bitmap is null ? bitmap : new BitArray(_bitmap).Or(bitmap);
 
     /// <summary>Uses up both sets.</summary>
     public RecordSet Intersect(RecordSet other)
@@ -32,7 +34,7 @@ internal sealed class RecordSet
         }
         else if (other._bitmap is not null)
         {
-            (_bitmap, Listed) = (ToBitmap().And(other.ToBitmap()), []);
+            (_bitmap, Listed) = (new BitArray(ToBitmap()).And(other.ToBitmap()), []);
         }
         else
         {
@@ -77,7 +79,7 @@ internal sealed class RecordSet
 
     private BitArray ToBitmap()
     {
-        var bitmap = _bitmap ?? new BitArray(Postings.SegmentSize);
+        var bitmap = _bitmap is null ? new BitArray(Postings.SegmentSize) : Listed.Count > 0 ? new BitArray(_bitmap) : _bitmap;
         foreach (var posting in Listed)
         {
             bitmap[Postings.OffsetOf(posting)] = true;

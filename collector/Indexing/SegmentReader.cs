@@ -1,46 +1,74 @@
-using System.Collections.Immutable;
 using Audit.Collector.Storage;
 
 namespace Audit.Collector.Indexing;
 
-/// <summary>Reads segments' terms and times, from memory or from the store.</summary>
-/// <param name="store">Holds the full segments.</param>
-/// <param name="open">The segments in memory.</param>
-/// <param name="after">Records up to this position may be left out, so a watcher pays only for new ones.</param>
-internal sealed class SegmentReader(IStore store, ImmutableArray<OpenSegment> open, long after)
+/// <summary>Reads segments' terms and times for one search, from memory or from the store. It may leave out records beyond the search's bounds.</summary>
+internal sealed class SegmentReader(IndexSnapshot index, Search search)
 {
+    /// <summary>A filter can hold thousands of terms.</summary>
+    private const int MostAtOnce = 2048;
+
     /// <summary>Adds to each set the records of its segment that have its term.</summary>
     public void Read(IEnumerable<(long Segment, long Term, RecordSet Records)> wanted)
     {
-        // In chunks, because a filter can hold thousands of terms.
-        const int MostAtOnce = 2048;
-        foreach (var some in wanted.Chunk(MostAtOnce))
+        foreach (var some in wanted.Where(one => !TryReadFromMemory(one.Segment, one.Term, one.Records)).Chunk(MostAtOnce))
         {
-            var stored = some.Where(one => OpenAt(one.Segment) is null).Select(one => Bucket.Key(one.Segment, Bucket.Of(one.Term)));
-            var buckets = store.ReadBuckets(stored.Distinct()).ToDictionary();
+            var buckets = index.Store.ReadBuckets(some.Select(one => Bucket.Key(one.Segment, Bucket.Of(one.Term))).Distinct()).ToDictionary();
             foreach (var (segment, term, records) in some)
             {
-                OpenAt(segment)?.Read(term, after, records.Listed);
-                Bucket.Read(buckets.GetValueOrDefault(Bucket.Key(segment, Bucket.Of(term))), term, records);
+                if (Bucket.Read(buckets.GetValueOrDefault(Bucket.Key(segment, Bucket.Of(term))), term, records.Listed) is { } bitmap)
+                {
+                    index.Bitmaps.Add(segment, term, bitmap);
+                    records.Add(bitmap);
+                }
             }
         }
     }
 
-    /// <summary>In time order.</summary>
-    public List<long> PostingsOf(long segment, RecordSet records) => records.ToPostings(() =>
+    /// <summary>Newest first, and read only once the first is asked for.</summary>
+    public IEnumerable<Hit> HitsOf(long segment, RecordSet records)
+    {
+        var postings = records.ToPostings(() => ReadAll(segment));
+        for (var i = postings.Count - 1; i >= 0; i--)
+        {
+            if (Postings.Unpack(segment, postings[i]) is var hit && hit.Position <= index.LastPosition && search.Covers(hit))
+            {
+                yield return hit;
+            }
+        }
+    }
+
+    private bool TryReadFromMemory(long segment, long term, RecordSet records)
+    {
+        if (OpenAt(segment) is { } open)
+        {
+            open.Read(term, search.After, records.Listed);
+            return true;
+        }
+
+        if (index.Bitmaps.Find(segment, term) is { } bitmap)
+        {
+            records.Add(bitmap);
+            return true;
+        }
+
+        return false;
+    }
+
+    private List<long> ReadAll(long segment)
     {
         var all = new List<long>();
-        if (OpenAt(segment) is { } inMemory)
+        if (OpenAt(segment) is { } open)
         {
-            inMemory.ReadAll(after, all);
+            open.ReadAll(search.After, all);
         }
         else
         {
-            Postings.Decode(store.ReadBuckets([Bucket.Key(segment, Bucket.Times)]).SingleOrDefault().Body, all);
+            Postings.Decode(index.Store.ReadBuckets([Bucket.Key(segment, Bucket.Times)]).SingleOrDefault().Body, all, search.Until);
         }
 
         return all;
-    });
+    }
 
-    private OpenSegment? OpenAt(long segment) => open.FirstOrDefault(candidate => candidate.Bounds.Number == segment);
+    private OpenSegment? OpenAt(long segment) => index.Open is [var first, ..] && segment >= first.Bounds.Number ? index.Open.FirstOrDefault(open => open.Bounds.Number == segment) : null;
 }

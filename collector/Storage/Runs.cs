@@ -7,7 +7,7 @@ internal static class Runs
     public static readonly int[] Records = [1, 8, 32, 64];
 
     /// <summary>A common value is found in the first segment, and a rare one in few runs.</summary>
-    public static readonly int[] Segments = [1, 4, 16, 64, 256];
+    public static readonly int[] Segments = [1, 4, 16, 48, 128];
 
     /// <summary>The last size repeats. Items are read no further than the run that is asked for.</summary>
     public static IEnumerable<List<T>> InRuns<T>(this IEnumerable<T> items, int[] sizes)

@@ -11,6 +11,8 @@ internal sealed class PostgresStore : SqlStore
     /// <summary>The server's start time tells one era from the next: a standby that is promoted has another.</summary>
     public const string HeadSql = "SELECT position, (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint FROM head";
 
+    private const int PreparedStatements = 64;
+
     private readonly NpgsqlDataSource _pool;
     private readonly string _unpooled;
 
@@ -43,6 +45,10 @@ internal sealed class PostgresStore : SqlStore
         // A collector that vanishes must not keep its locks, and an acknowledgement promises a synced commit.
         var settings = new NpgsqlConnectionStringBuilder(given.ConnectionString) { GssEncryptionMode = GssEncryptionMode.Disable, HostRecheckSeconds = 1 };
         settings.Options = $"-c tcp_keepalives_idle=10 -c tcp_keepalives_interval=2 -c tcp_keepalives_count=3 -c idle_in_transaction_session_timeout=60s -c synchronous_commit=on {given.Options}";
+
+        // Nearly every read is by keys. Given thousands of them, the planner would sooner scan a table, and plans for longer than it reads.
+        settings.Options = $"-c enable_seqscan=off -c enable_bitmapscan=off -c jit=off -c plan_cache_mode=force_generic_plan {settings.Options}";
+        (settings.MaxAutoPrepare, settings.NoResetOnClose) = (PreparedStatements, true);
         settings.TargetSessionAttributes ??= Parsers.List(settings.Host!).Length > 1 ? "primary" : null;
         var store = new PostgresStore(settings);
         try
