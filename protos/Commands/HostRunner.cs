@@ -29,7 +29,22 @@ public static class HostRunner
     public static async Task<int> RunAsync(IHost host)
     {
         var services = host.Services.GetServices<IHostedService>().OfType<BackgroundService>().ToList();
-        await host.RunAsync();
+        using (host)
+        {
+            try
+            {
+                await host.StartAsync();
+            }
+            catch
+            {
+                // The services that did start would otherwise be cut off, and reported as the fault.
+                await host.StopAsync();
+                throw;
+            }
+
+            await host.WaitForShutdownAsync();
+        }
+
         return services.Exists(service => service.ExecuteTask is { IsFaulted: true }) ? ExitCodes.Failure : ExitCodes.Success;
     }
 }

@@ -52,6 +52,12 @@ public sealed class SettingSet
             throw new UsageException($"{path}: each line must be 'key = value' or a '#' comment, and no key may come twice.");
         }
 
+        // Not cut off, because a password may hold one.
+        foreach (var (key, _) in values.Where(setting => setting.Value?.Contains(" #", StringComparison.Ordinal) == true))
+        {
+            CommandRunner.Warn($"warning: {path}: the '#' and what follows it are part of the value of {key}. A comment needs a line of its own.");
+        }
+
         var unknown = values.Keys.Except(_settings.Select(setting => setting.Name), StringComparer.OrdinalIgnoreCase).FirstOrDefault();
         return unknown is null
             ? values

@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using System.Text;
 using Audit.Commands;
 
@@ -36,6 +37,26 @@ public sealed class SettingsTests : IDisposable
         File.WriteAllBytes(_scratch["conf"], [.. mark ? saved.GetPreamble() : [], .. saved.GetBytes($"# größe\r\n\r\n  DATA = {_scratch["größe"]}\r\n")]);
 
         Assert.Equal($"audit-agent: There is no spool in {_scratch["größe"]}.\n", (await Child.RunAsync("audit-agent", "spool", "--config", _scratch["conf"])).Error);
+    }
+
+    [Fact]
+    public async Task Comment_AfterAValue_IsWarnedOf()
+    {
+        File.WriteAllText(_scratch["conf"], "data = /spool  # moved in May");
+
+        Assert.Contains("part of the value of data", (await Child.RunAsync("audit-agent", "spool", "--config", _scratch["conf"])).Error, StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public async Task Port_ThatIsTaken_IsTheOneThingReported()
+    {
+        var address = Scratch.FreeAddress();
+        using var other = new TcpListener(address);
+        other.Start();
+
+        var result = await Child.RunAsync("audit-collector", "serve", "--insecure", "--data", _scratch["data"], "--grpc", $"{address}", "--http", $"{Scratch.FreeAddress()}");
+
+        Assert.Equal((1, $"audit-collector: Failed to bind to address http://{address}: address already in use.\n"), (result.ExitCode, result.Output + result.Error));
     }
 
     [Fact]
