@@ -6,7 +6,7 @@ namespace Audit.Agent.Logs;
 /// </summary>
 internal sealed class ClueQueue
 {
-    /// <summary>Far more than a clock that is stepped back leaves in the future. Those must not hold back the lines after them.</summary>
+    /// <summary>More than a node has ahead of its source, except in a long replay or a flood.</summary>
     public const int Enough = 1024;
 
     private readonly PriorityQueue<LoggedClue, (DateTimeOffset At, long Order)> _waiting = new();

@@ -3,9 +3,13 @@ using Audit.Agent.Files;
 
 namespace Audit.Agent.Logs;
 
+/// <param name="Name">Within its directory.</param>
+/// <param name="WrittenAt">When it was last written, by the node's clock.</param>
+internal readonly record struct LogFile(string Name, DateTimeOffset? WrittenAt);
+
 /// <summary>Takes a log's lines. A reread line may have been seen before: in an earlier run, or before its file was merged or copied.</summary>
 /// <returns>False leaves the line, and the rest of its file, for a later poll.</returns>
-internal delegate bool LineHandler(string file, ReadOnlyMemory<byte> line, bool isReread);
+internal delegate bool LineHandler(LogFile file, ReadOnlyMemory<byte> line, bool isReread);
 
 /// <summary>
 /// Follows the files of one directory by polling, since inotify is not to be trusted through a loopback
@@ -105,7 +109,7 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
             (file.Offset, file.IsUnfinished, file.IsReread) = (start, false, file.IsReread || !_caughtUp || !isLive(name));
             await foreach (var line in new LineReader(stream, Bunyan.LineBytes).ReadAsync())
             {
-                if (!handle(name, line.Bytes, file.IsReread))
+                if (!handle(new(name, info?.WrittenAt), line.Bytes, file.IsReread))
                 {
                     file.IsUnfinished = true;
                     break;

@@ -18,7 +18,7 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
     /// <summary>How far behind its own time a record may reach its file.</summary>
     private static readonly TimeSpan Lateness = TimeSpan.FromSeconds(10);
 
-    /// <summary>The ledger takes clues up a little ahead of the source.</summary>
+    /// <summary>The ledger takes clues up a little ahead of the source, and a file's time can be in whole seconds.</summary>
     private static readonly TimeSpan Margin = TimeSpan.FromSeconds(1);
 
     private readonly LogFollower _vmadm = Live(files, "/var/log/vm/logs");
@@ -56,26 +56,27 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
     public bool IsHeldBack { get; private set; }
 
     /// <param name="readThrough">The time up to which the logs have been read before.</param>
-    /// <param name="neededThrough">Lines after this time can wait, and do while many clues are waiting already.</param>
+    /// <param name="neededThrough">Lines after this time can wait, and do while many clues are waiting already. Null if none can.</param>
     /// <param name="thorough">Also look at the files that have been quiet, and forget what is old.</param>
     /// <param name="clues">Takes each clue.</param>
     public async Task PollAsync(DateTimeOffset readThrough, DateTimeOffset? neededThrough, bool thorough, ClueQueue clues)
     {
         var since = readThrough - Lateness;
         var longAgo = since - Waits.Call;
+        var wasHeldBack = IsHeldBack;
         IsHeldBack = false;
 
         // A file that vanishes from a live directory is in the merged one by then, so that is read second.
         await _tasks.PollAsync(longAgo, thorough, Whole(longAgo, ReadTask));
         await _tasksMerged.PollAsync(longAgo, thorough, Whole(longAgo, ReadTask));
         await _vmadm.PollAsync(since, thorough, InTimeOrder(ReadCall));
-        await _vmadmMerged.PollAsync(since, thorough, Whole(since, ReadCall));
+        await _vmadmMerged.PollAsync(since, thorough || wasHeldBack, Whole(since, ReadCall));
         await _fwadm.PollAsync(since, thorough, Whole(since, ReadRuleCall));
         await _fwadmMerged.PollAsync(since, thorough, Whole(since, ReadRuleCall));
         await _praudit.PollAsync(longAgo, thorough: true, ReadPerson);
         await _metadata.PollAsync(since, thorough: true, InTimeOrder(logged => clues.Add(VmadmRecords.ReadGuestWrite(logged.Record, logged.At, logged.IsReread))));
 
-        if (thorough)
+        if (thorough && !IsHeldBack)
         {
             Forget(longAgo);
         }
@@ -87,9 +88,10 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
         }
 
         // Only a file that one program wrote can be left half read. A merged one is not in time order.
-        LineHandler InTimeOrder(Action<Logged> read) => Handler(since, read, at =>
+        LineHandler InTimeOrder(Action<Logged> read) => Handler(since, read, (file, at) =>
         {
-            var waits = clues.IsFull && at > neededThrough + Margin;
+            // A line that is later than its file is from before the clock was stepped back, and earlier ones follow it.
+            var waits = neededThrough is { } needed && clues.IsFull && at > needed + Margin && at <= file.WrittenAt + Margin;
             IsHeldBack |= waits;
             return waits;
         });
@@ -106,9 +108,9 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
 
     private static LogFollower Merged(NodeFiles files, string directory, string pattern) => new(files, directory, pattern, _ => false);
 
-    private static LineHandler Whole(DateTimeOffset since, Action<Logged> read) => Handler(since, read, waits: _ => false);
+    private static LineHandler Whole(DateTimeOffset since, Action<Logged> read) => Handler(since, read, waits: (_, _) => false);
 
-    private static LineHandler Handler(DateTimeOffset since, Action<Logged> read, Func<DateTimeOffset, bool> waits) => (file, line, isReread) =>
+    private static LineHandler Handler(DateTimeOffset since, Action<Logged> read, Func<LogFile, DateTimeOffset, bool> waits) => (file, line, isReread) =>
     {
         using var record = Bunyan.Parse(line);
         if (record?.RootElement.Get("time").AsTime() is not { } at || (isReread && at < since))
@@ -116,16 +118,16 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
             return true;
         }
 
-        if (waits(at))
+        if (waits(file, at))
         {
             return false;
         }
 
-        read(new(file, record.RootElement, at, isReread));
+        read(new(file.Name, record.RootElement, at, isReread));
         return true;
     };
 
-    private bool ReadPerson(string file, ReadOnlyMemory<byte> line, bool isReread)
+    private bool ReadPerson(LogFile file, ReadOnlyMemory<byte> line, bool isReread)
     {
         _people.Read(line.Span);
         return true;

@@ -134,7 +134,7 @@ internal sealed class Ledger
         Release(_clock.Now);
         _instances.Settle(Context, Identify, _outbox);
         HasMore = _outbox.IsFull;
-        if (_link is Link.Live or Link.Down && _logs is { IsHeldBack: false })
+        if (_link is Link.Live or Link.Down && _logs is not null)
         {
             AdvanceRules(_logs, thorough);
         }
@@ -311,6 +311,10 @@ internal sealed class Ledger
             (_changed, _state.RulesReadAt) = (_changed || _state.RulesReadAt is null, context.Now);
         }
 
-        _rules.Settle(context, logs.FirewallCalls, Identify, _outbox);
+        // vmadm logs its own calls on rules, and those may not have been read yet.
+        if (!logs.IsHeldBack)
+        {
+            _rules.Settle(context, logs.FirewallCalls, Identify, _outbox);
+        }
     }
 }

@@ -60,7 +60,8 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
     {
         await using var source = new SourcePump(node.Source, ledger.Cursor, time);
         var reports = new List<Report>();
-        var (lastThorough, lastCommit, available, committing) = (time.GetTimestamp(), time.GetTimestamp(), Task.FromResult(true), Task.CompletedTask);
+        var (lastThorough, available) = (time.GetTimestamp(), Task.FromResult(true));
+        var (lastCommit, committing) = (time.GetTimestamp(), Task.CompletedTask);
         while (spool.Status is { Full: null } status && status.Opening == opening)
         {
             var interval = ledger.HasMore ? TimeSpan.Zero : ledger.OldestUnsettled is null ? IdleInterval : BusyInterval;
@@ -92,7 +93,11 @@ internal sealed partial class Recorder(NodeParts node, SpoolKeeper spool, TimePr
             {
                 await committing;
                 (committing, lastCommit) = (CommitAsync(ledger, opening), time.GetTimestamp());
-                await (isFlooded ? Task.CompletedTask : committing);
+            }
+
+            if (!isFlooded)
+            {
+                await committing;
             }
         }
     }

@@ -21,7 +21,9 @@ internal sealed class StateReader(Redactor redactor, IReadOnlyCollection<string>
         "zone_state", "zoneid", "pid", "boot_timestamp", "init_restarts", "exit_status", "exit_timestamp",
         "transition_to", "transition_expire", "provisioning", "failed");
 
-    private MemberCache Members => field ??= new(redactor, member => [.. ReadMember(Key(member.Name), member.Value)]);
+    /// <summary>Of a member's properties with one path, the last counts.</summary>
+    private MemberCache Members => field ??= new(redactor, member =>
+        [.. ReadMember(Key(member.Name), member.Value).AggregateBy(property => property.Key, default(Property), (_, later) => later.Value)]);
 
     /// <summary>Null if the object names no instance.</summary>
     public static string? IdOf(JsonElement vm) =>

@@ -48,7 +48,7 @@ internal static class Bucket
             }
         }
 
-        BinaryPrimitives.WriteInt64LittleEndian(entry, (term << LengthBits) | (uint)length);
+        BinaryPrimitives.WriteInt64LittleEndian(entry, HeadOf(term, length));
         bucket.Advance(sizeof(long) + (length == 0 ? BitmapBytes : length));
     }
 
@@ -60,7 +60,7 @@ internal static class Bucket
             var length = (ushort)head;
             var body = bucket[sizeof(long)..Math.Min(bucket.Length, sizeof(long) + (length == 0 ? BitmapBytes : length))];
             bucket = bucket[(sizeof(long) + body.Length)..];
-            if (head - length != term << LengthBits)
+            if (head != HeadOf(term, length))
             {
                 continue;
             }
@@ -77,4 +77,6 @@ internal static class Bucket
 
         return null;
     }
+
+    private static long HeadOf(long term, int length) => (term << LengthBits) + length;
 }

@@ -73,26 +73,28 @@ internal sealed class EventIndex
             while (_snapshot.Open is [var oldest, ..] && _snapshot.LastPosition >= (oldest.Bounds.Number + 1) * Postings.SegmentSize)
             {
                 // Any collector would write the same, but only in the era that it read the records in.
-                var buckets = oldest.Encode();
+                var (buckets, pruned) = (oldest.Encode(), 0L);
                 _store.Write(transaction =>
                 {
-                    if (transaction.Head.Era == _snapshot.Era && oldest.Bounds.Number >= Cut.Read(_store).Segments && !(_store.IsShared && _store.ReadSegments().Contains(oldest.Bounds)))
+                    pruned = Cut.Read(_store).Segments;
+                    if (transaction.Head.Era == _snapshot.Era && oldest.Bounds.Number >= pruned && !(_store.IsShared && _store.ReadSegments().Contains(oldest.Bounds)))
                     {
                         transaction.AddSegment(oldest.Bounds, buckets);
                     }
                 });
-                _snapshot = _snapshot with { Stored = _snapshot.Stored.Add(new(oldest.Bounds, new RowKeyFilter(buckets[^1].Body))), Open = _snapshot.Open.RemoveAt(0) };
+                var rowKeys = new RowKeyFilter(buckets.Find(bucket => bucket.Key == Bucket.Key(oldest.Bounds.Number, Bucket.RowKeys)).Body);
+                _snapshot = _snapshot with { Stored = _snapshot.Stored.RemoveAll(segment => segment.Bounds.Number < pruned).Add(new(oldest.Bounds, rowKeys)), Open = _snapshot.Open.RemoveAt(0) };
             }
         }
     }
 
     private IndexSnapshot Load(long era)
     {
-        // A segment beyond the log would pass for the index of records that it does not hold.
-        var head = _store.ReadHead().Position;
-        var stored = _store.ReadSegments().Where(segment => segment.Number < head / Postings.SegmentSize).ToList();
+        // A segment beyond the log, or after one that is missing, would pass for the index of records that it does not hold.
+        var (head, segments, first) = (_store.ReadHead().Position, _store.ReadSegments(), Cut.Read(_store).Segments);
+        var stored = segments.SkipWhile(segment => segment.Number < first).TakeWhile((segment, index) => segment.Number == first + index && segment.Number < head / Postings.SegmentSize).ToList();
         var filters = _store.ReadBuckets(stored.Select(segment => Bucket.Key(segment.Number, Bucket.RowKeys))).ToDictionary(bucket => Bucket.SegmentOf(bucket.Key), bucket => bucket.Body);
-        var through = Math.Min(stored is [.., var last] ? (last.Number + 1) * Postings.SegmentSize : Cut.Read(_store).Through, head);
+        var through = Math.Min((first + stored.Count) * Postings.SegmentSize, head);
         return new IndexSnapshot(_store, [.. stored.Select(segment => new StoredSegment(segment, new RowKeyFilter(filters.GetValueOrDefault(segment.Number, []))))], [], through, era);
     }
 

@@ -77,7 +77,7 @@ internal sealed class OpenSegment(long number)
         }
     }
 
-    /// <summary>In key order, so the row keys' filter is last.</summary>
+    /// <summary>In key order, so that the store only appends.</summary>
     public List<(long Key, byte[] Body)> Encode()
     {
         var (buckets, bucket, postings) = (new List<(long, byte[])>(), new ArrayBufferWriter<byte>(), new List<long>());

@@ -59,9 +59,7 @@ internal sealed class RecordSet
             if (postings[i - 1] >= postings[i])
             {
                 postings.Sort();
-                var previous = -1L;
-                Listed.RemoveAll(posting => previous == (previous = posting));
-                break;
+                return [.. Listed.Where((posting, index) => index == 0 || posting != Listed[index - 1])];
             }
         }
 

@@ -92,7 +92,10 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
                 // While more is waiting, one commit is indexed as the next is made.
                 await indexing;
                 indexing = Task.Run(() => IndexAsync(head, stored, group, stoppingToken), CancellationToken.None);
-                await (_queue.Reader.Count > 0 ? Task.CompletedTask : indexing);
+                if (_queue.Reader.Count == 0)
+                {
+                    await indexing;
+                }
             }
         }
         finally

@@ -29,6 +29,8 @@ internal sealed class Draft
         e.Operation = e.Operation.Length > 0 ? e.Operation : e.Id;
         e.Project = e.Tags.TryGetValue(projectTag, out var project) ? project.ToText() : "";
         (Id, _fields, _entry) = (Guid.Parse(e.Id), e.ToByteArray(), IndexEntry.Of(e));
+
+        // Fields are encoded in the order of their numbers, and these four come between the position and recorded_at.
         _beforeRecordedAt = SizeOf(e.Id) + SizeOf(e.Operation) + SizeOf(e.OccurredAt) + SizeOf(e.OccurredAfter);
         SightingHash = Hash(e.Object.Type, Hash(e.Object.Id, Hash(e.Object.Name, Hash(e.Owner, Hash(e.Server, Seed)))));
     }

@@ -65,6 +65,13 @@ internal static class MaintenanceCommands
 
     private static string Backup(CollectorOptions options, string directory, Action<string> progress)
     {
+        if (new FileInfo(Path.Combine(directory, SqliteStore.FileName)) is { Exists: true, Length: > 0 })
+        {
+            // Opening an earlier backup for writing would upgrade it.
+            using var earlier = SqliteStore.Open(directory, readOnly: true);
+            StoreCopy.EnsureOpenForCopy(earlier);
+        }
+
         using IStore store = Stores.Open(options, readOnly: true).EnsureWhole(), backup = SqliteStore.Open(Path.GetFullPath(directory));
         var records = StoreCopy.Copy(store, backup, progress);
         CopyArchives(options.Archive, Path.Combine(directory, "archive"), Cut.Read(backup));

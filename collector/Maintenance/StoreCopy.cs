@@ -10,6 +10,7 @@ namespace Audit.Collector.Maintenance;
 internal static class StoreCopy
 {
     private const string UnfinishedKind = "unfinished copy";
+    private const string Occupied = "The destination already holds a trail. It must be empty.";
 
     /// <summary>A store that is only partly copied must not be served.</summary>
     public static IStore EnsureWhole(this IStore store)
@@ -23,6 +24,15 @@ internal static class StoreCopy
         throw new IOException("The store is an unfinished copy. Run the backup, restore or migration again to finish it.");
     }
 
+    /// <summary>Throws unless it is empty, or an unfinished copy.</summary>
+    public static void EnsureOpenForCopy(IStore store)
+    {
+        if (store.ReadDocument(UnfinishedKind, "") is null && (store.ReadHead().Position > 0 || store.ReadDocuments().Count > 0))
+        {
+            throw new IOException(Occupied);
+        }
+    }
+
     /// <summary>
     /// The source may be in use. Its documents are read before its head, so no cursor in the copy is ahead of the records.
     /// If the copy is interrupted, running it again goes on from the last whole segment.
@@ -33,9 +43,10 @@ internal static class StoreCopy
         var (documents, signed) = (from.ReadDocuments(), SignedState.Read(from));
         var (head, done) = (from.ReadHead().Position, to.ReadHead().Position);
         var source = Encoding.UTF8.GetBytes(Signer.KeyIn(from)?.ToString() ?? "");
-        if (to.ReadDocument(UnfinishedKind, "") is { } begun ? !begun.SequenceEqual(source) || !from.ReadRecords([done]).Zip(to.ReadRecords([done])).All(pair => pair.First.AsSpan().SequenceEqual(pair.Second)) : done > 0 || to.ReadDocuments().Count > 0)
+        EnsureOpenForCopy(to);
+        if (to.ReadDocument(UnfinishedKind, "") is { } begun && !(begun.SequenceEqual(source) && from.ReadRecords([done]).Single().AsSpan().SequenceEqual(to.ReadRecords([done]).Single())))
         {
-            throw new IOException("The destination already holds a trail. It must be empty.");
+            throw new IOException(Occupied);
         }
 
         to.Write(transaction => transaction.WriteDocument(new(UnfinishedKind, "", source)));

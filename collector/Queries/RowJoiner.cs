@@ -24,9 +24,9 @@ internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search
     /// <summary>Each row comes once, at the first of its records that the search finds, or at the latest.</summary>
     public IEnumerable<Row> Join(IEnumerable<Event> records, bool atLatestRecord)
     {
-        foreach (var record in records.InRuns(Runs.Records).SelectMany(ReadGroups))
+        foreach (var (record, group) in records.InRuns(Runs.Records).SelectMany(WithGroups))
         {
-            if (GroupOf(record) is not { Count: > 1 } group)
+            if (group is not { Count: > 1 })
             {
                 yield return new(Hit.Of(record), record);
                 continue;
@@ -40,7 +40,7 @@ internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search
         }
     }
 
-    public Event? RowOf(Event? record) => record is not null && GroupOf(ReadGroups([record])[0]) is { Count: > 1 } group ? Merge(group) : record;
+    public Event? RowOf(Event? record) => record is not null && WithGroups([record])[0].Group is { Count: > 1 } group ? Merge(group) : record;
 
     /// <summary>The first record leads: it gives the row its id, time, caller and outcome.</summary>
     private static Event Merge(List<Event> group)
@@ -78,17 +78,21 @@ internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search
 
     private static Term? KeyOf(Event record) => Term.RowKey(record) is { } key ? new(Field.Row, key) : null;
 
-    private List<Event>? GroupOf(Event record) => KeyOf(record) is { } key ? _groups[key].Find(group => group.Exists(member => member.Position == record.Position)) : null;
-
-    /// <summary>Looks up what is related to a run of records all at once, which saves round trips. Returns the run.</summary>
-    private List<Event> ReadGroups(List<Event> run)
+    /// <summary>Looks up what is related to a run of records all at once, which saves round trips.</summary>
+    private List<(Event Record, List<Event>? Group)> WithGroups(List<Event> run)
     {
         if (_groups.Count > MostRemembered)
         {
             _groups.Clear();
         }
 
-        var keys = run.Select(KeyOf).OfType<Term>().Where(key => _groups.TryAdd(key, [])).ToList();
+        ReadGroups([.. run.Select(KeyOf).OfType<Term>().Distinct().Where(key => !_groups.ContainsKey(key))]);
+        return run.ConvertAll(record => (record, KeyOf(record) is { } key ? _groups[key].Find(group => group.Exists(member => member.Position == record.Position)) : null));
+    }
+
+    private void ReadGroups(List<Term> keys)
+    {
+        keys.ForEach(key => _groups[key] = []);
         var positions = index.FindRows(keys, search.Through).Where(related => related.Count is > 1 and <= MostRelated).SelectMany(related => related);
         foreach (var related in store.ReadEvents(positions.Distinct().Order()).GroupBy(KeyOf).Where(related => related.Key is { } key && keys.Contains(key)))
         {
@@ -96,7 +100,5 @@ internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search
                 ? [[.. related.OrderBy(member => member.Server.Length > 0).ThenBy(Hit.Of)]]
                 : [.. JobJoin.Pair([.. related])];
         }
-
-        return run;
     }
 }

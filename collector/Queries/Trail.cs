@@ -139,7 +139,11 @@ internal sealed class Trail(IStore store, EventIndex index)
         {
             var grown = Grown;
             var through = LastPosition;
-            CheckResume(after, era == (era = Era) ? 0 : mark);
+
+            // Within an era, a position keeps its record.
+            var current = Era;
+            CheckResume(after, current == era ? 0 : mark);
+            era = current;
 
             // Resolved each time, because an instance can take a watched name at any moment.
             var response = new WatchEventsResponse();

@@ -10,6 +10,9 @@ internal abstract class SqlStore : IStore
 
     public abstract bool IsShared { get; }
 
+    /// <summary>A store of an earlier format that is only read, as for a backup, is not upgraded. Its index is then of no use.</summary>
+    protected bool IsOutdated { get; set; }
+
     /// <summary>The SQL for "column is one of the numbers in the parameter".</summary>
     protected abstract Func<string, string, string> IsAnyOf { get; }
 
@@ -44,7 +47,8 @@ internal abstract class SqlStore : IStore
 
     public IReadOnlyList<Sighting> ReadSightings() => Rows($"SELECT {SightingColumns} FROM sightings", ToSighting);
 
-    public virtual IReadOnlyList<Segment> ReadSegments() => Rows("SELECT number, earliest, latest FROM segments ORDER BY number", row => new Segment(row.GetInt64(0), row.GetInt64(1), row.GetInt64(2)));
+    public IReadOnlyList<Segment> ReadSegments() =>
+        IsOutdated ? [] : Rows("SELECT number, earliest, latest FROM segments ORDER BY number", row => new Segment(row.GetInt64(0), row.GetInt64(1), row.GetInt64(2)));
 
     public IReadOnlyList<(long Key, byte[] Body)> ReadBuckets(IEnumerable<long> keys) =>
         keys.ToList() is [_, ..] some ? Rows($"SELECT key, body FROM buckets WHERE {IsAnyOf("key", "$1")}", row => (row.GetInt64(0), (byte[])row.GetValue(1)), List(some)) : [];

@@ -20,7 +20,7 @@ internal static class Stores
         }
 
         DurableFiles.CreateDirectory(options.Data);
-        return PostgresStore.Open(options.Postgres);
+        return PostgresStore.Open(options.Postgres, readOnly);
     }
 
     public static IEnumerable<long> Positions(long after, long through)

@@ -35,47 +35,54 @@ internal static class PostgresSchema
         """,
 
         // Format 2 packs new records, and has another index, which the collector derives when it starts.
+        // The new name stops a collector of format 1 that is still running. It would pass over the records that it cannot read.
         """
+        ALTER TABLE head RENAME position TO last_position;
         DROP TABLE postings;
         DELETE FROM segments;
         CREATE TABLE buckets (key bigint PRIMARY KEY, body bytea NOT NULL) WITH (toast_tuple_target = 8160);
         """,
     ];
 
+    public static int Current => Migrations.Length;
+
+    /// <summary>Zero if the database holds no store.</summary>
+    public static int VersionOf(NpgsqlConnection connection)
+    {
+        var version = Run(connection, "SELECT to_regclass('format') IS NULL") is true ? 0 : (int)Run(connection, "SELECT coalesce(max(version), 0) FROM format")!;
+        return version <= Current ? version : throw new NewerFormatException("The database", version, Current);
+    }
+
     /// <summary>Collectors that start together take turns, and the second finds nothing left to do.</summary>
     public static void Migrate(NpgsqlConnection connection)
     {
         using var transaction = connection.BeginTransaction();
-        Run($"SELECT pg_advisory_xact_lock({MigrationLock})");
-        Run("CREATE TABLE IF NOT EXISTS format (version integer PRIMARY KEY)");
-        var version = (int)Run("SELECT coalesce(max(version), 0) FROM format")!;
-        if (version > Migrations.Length)
+        Run(connection, $"SELECT pg_advisory_xact_lock({MigrationLock})");
+        Run(connection, "CREATE TABLE IF NOT EXISTS format (version integer PRIMARY KEY)");
+        var version = VersionOf(connection);
+
+        // While any collector runs, one leads.
+        if (version < Current && !(bool)Run(connection, $"SELECT pg_try_advisory_xact_lock({LeadLock})")!)
         {
-            throw new NewerFormatException("The database", version, Migrations.Length);
+            throw new IOException($"The database must be upgraded from format {version} to {Current}, and an earlier release is using it. Stop every collector first.");
         }
 
-        // While any collector runs, one leads. It would pass over records that it cannot read.
-        if (version < Migrations.Length && !(bool)Run($"SELECT pg_try_advisory_xact_lock({LeadLock})")!)
+        for (var next = version; next < Current; next++)
         {
-            throw new IOException($"The database must be upgraded from format {version} to {Migrations.Length}, and an earlier release is using it. Stop every collector first.");
-        }
-
-        for (var next = version; next < Migrations.Length; next++)
-        {
-            Run($"{Migrations[next]} INSERT INTO format VALUES ({next + 1})");
+            Run(connection, $"{Migrations[next]} INSERT INTO format VALUES ({next + 1})");
         }
 
         transaction.Commit();
-
-        object? Run(string sql)
-        {
-            using var command = new NpgsqlCommand(sql, connection) { CommandTimeout = 0 };
-            return command.ExecuteScalar();
-        }
     }
 
     public static string CreatePartition(long number) =>
         $"CREATE TABLE IF NOT EXISTS records_{number} PARTITION OF records FOR VALUES FROM ({(number * PartitionRecords) + 1}) TO ({((number + 1) * PartitionRecords) + 1})";
 
     public static string DropPartition(long number) => $"DROP TABLE IF EXISTS records_{number}";
+
+    private static object? Run(NpgsqlConnection connection, string sql)
+    {
+        using var command = new NpgsqlCommand(sql, connection) { CommandTimeout = 0 };
+        return command.ExecuteScalar();
+    }
 }

@@ -9,7 +9,7 @@ namespace Audit.Collector.Storage.Postgres;
 internal sealed class PostgresStore : SqlStore
 {
     /// <summary>The server's start time tells one era from the next: a standby that is promoted has another.</summary>
-    public const string HeadSql = "SELECT position, (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint FROM head";
+    public const string HeadSql = "SELECT head.*, (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint FROM head";
 
     private const int PreparedStatements = 64;
 
@@ -40,7 +40,9 @@ internal sealed class PostgresStore : SqlStore
         }
     }
 
-    public static PostgresStore Open(NpgsqlConnectionStringBuilder given)
+    /// <param name="given">The operator's settings.</param>
+    /// <param name="readOnly">Leaves the database in the format that it has.</param>
+    public static PostgresStore Open(NpgsqlConnectionStringBuilder given, bool readOnly = false)
     {
         // A collector that vanishes must not keep its locks, and an acknowledgement promises a synced commit.
         var settings = new NpgsqlConnectionStringBuilder(given.ConnectionString) { GssEncryptionMode = GssEncryptionMode.Disable, HostRecheckSeconds = 1 };
@@ -54,7 +56,15 @@ internal sealed class PostgresStore : SqlStore
         try
         {
             using var connection = store._pool.OpenConnection();
-            PostgresSchema.Migrate(connection);
+            if (readOnly)
+            {
+                store.IsOutdated = (PostgresSchema.VersionOf(connection) is > 0 and var version ? version : throw new IOException("It holds no store.")) < PostgresSchema.Current;
+            }
+            else
+            {
+                PostgresSchema.Migrate(connection);
+            }
+
             return store;
         }
         catch (Exception error) when (error is DbException or IOException)

@@ -54,7 +54,7 @@ internal sealed class PostgresTransaction : SqlTransaction
         }
 
         base.Append(records);
-        Execute("UPDATE head SET position = $1", records[^1].Position);
+        Execute("UPDATE head SET last_position = $1", records[^1].Position);
     }
 
     /// <summary>A partition is dropped with its last segment, which gives its space back at once.</summary>

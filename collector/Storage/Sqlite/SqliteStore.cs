@@ -16,7 +16,6 @@ internal sealed class SqliteStore : SqlStore
     private readonly ConcurrentStack<SqliteSession> _readers = new();
     private IDisposable? _claim;
     private SqliteSession? _writer;
-    private long _version = SqliteSchema.Current;
 
     private SqliteStore(string path) => _path = path;
 
@@ -34,7 +33,7 @@ internal sealed class SqliteStore : SqlStore
             if (readOnly)
             {
                 store._readers.Push(File.Exists(store._path) ? new SqliteSession(store._path, SqliteOpenMode.ReadOnly) : throw new IOException($"There is no store in {directory}."));
-                store._version = SqliteSchema.VersionOf(store._readers.Single(), store._path);
+                store.IsOutdated = SqliteSchema.VersionOf(store._readers.Single(), store._path) < SqliteSchema.Current;
             }
             else
             {
@@ -56,9 +55,6 @@ internal sealed class SqliteStore : SqlStore
     }
 
     public override Head ReadHead() => new(Rows(LastPositionSql, row => row.GetInt64(0)).Single(), Era: 0);
-
-    /// <summary>A store of an earlier format that is only read, such as a backup, is not migrated. Its index is then of no use.</summary>
-    public override IReadOnlyList<Segment> ReadSegments() => _version == SqliteSchema.Current ? base.ReadSegments() : [];
 
     public override long MeasureBytes() => ((string[])["", "-wal"]).Sum(suffix => new FileInfo(_path + suffix) is { Exists: true } file ? file.Length : 0);
 

@@ -24,6 +24,20 @@ public sealed class ReadAheadTests : BenchTest
     }
 
     [Fact]
+    public async Task Lines_FromBeforeTheClockWasSteppedBack_HoldBackNothing()
+    {
+        var (start, logs, clues) = (Node.Now, new NodeLogs(new LocalFiles(Node.Root), AgentOptions.DefaultPraudit), new ClueQueue());
+        Bench.Kill();
+        WriteInTheGuest();
+        Node.ClockError = start - Node.Now;
+        Web.EndMdata("PUT", "now");
+
+        await logs.PollAsync(start, neededThrough: start, thorough: true, clues);
+
+        Assert.Equal("now", Assert.Single(clues.TakeThrough(start)).Clue.Key);
+    }
+
+    [Fact]
     public async Task MergedLog_WhichIsNotInTimeOrder_IsReadWhole()
     {
         var (start, logs, clues) = (Node.Now, new NodeLogs(new LocalFiles(Node.Root), AgentOptions.DefaultPraudit), new ClueQueue());

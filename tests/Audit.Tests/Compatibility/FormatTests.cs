@@ -60,25 +60,32 @@ public sealed class FormatTests : IDisposable
         (await Child.RunAsync("audit-collector", "archive", "verify", _scratch["archive.gz"], "--key", File.ReadAllText(_scratch["archive.key"]))).EnsureSuccess();
     }
 
-    [Fact]
-    public async Task FullSegment_OfFormat1_IsIndexedAgain()
+    /// <summary>A copy that one release began and the next finished has only its later segments.</summary>
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task FullSegment_OfFormat1_IsIndexedAgain(bool laterOneIsStored)
     {
         await UnpackAsync("format-1");
         using (var old = new SqliteSession(Path.Combine(_scratch["collector"], SqliteStore.FileName), SqliteOpenMode.ReadWrite))
         {
             old.Execute("BEGIN; DELETE FROM records; INSERT INTO segments VALUES (0, 0, 0)");
-            old.ExecuteEach("INSERT INTO records VALUES ($1, $2)", Records(Postings.SegmentSize + 1).Select(e => (object[])[e.Position, e.ToByteArray()]));
+            old.ExecuteEach("INSERT INTO records VALUES ($1, $2)", Records(2 * Postings.SegmentSize).Select(e => (object[])[e.Position, e.ToByteArray()]));
             old.Execute("COMMIT");
         }
 
         using var store = SqliteStore.Open(_scratch["collector"]);
+        if (laterOneIsStored)
+        {
+            store.Write(transaction => transaction.AddSegment(new(1, 0, 0), []));
+        }
 
         Assert.Equal([7], new EventIndex(store).Snapshot.NewestFirst(Search.AllOf(new Term(Audit.Collector.Indexing.Field.RequestId, "r7"))).Select(hit => hit.Position));
-        Assert.Single(store.ReadSegments());
+        Assert.Equal(0, store.ReadSegments()[0].Number);
     }
 
     [Fact]
-    public async Task Database_ThatAnEarlierReleaseIsUsing_IsNotUpgraded()
+    public async Task Database_ThatAnEarlierReleaseIsUsing_IsNotUpgraded_ButCanBeBackedUp()
     {
         await UnpackAsync("format-1-postgres");
         var database = await CreateDatabaseAsync(loaded: true);
@@ -86,7 +93,20 @@ public sealed class FormatTests : IDisposable
         await new NpgsqlCommand($"SELECT pg_advisory_lock({PostgresSchema.LeadLock})", leader).ExecuteNonQueryAsync();
 
         Assert.Contains("Stop every collector", Assert.Throws<IOException>(() => PostgresStore.Open(database)).Message, StringComparison.Ordinal);
+        (await Child.RunAsync("audit-collector", "backup", _scratch["backup"], "--data", _scratch["data"], "--postgres", database.ConnectionString)).EnsureSuccess();
         Assert.Equal(1, await new NpgsqlCommand("SELECT max(version) FROM format", leader).ExecuteScalarAsync());
+    }
+
+    [Fact]
+    public async Task Backup_OverOneOfAnEarlierRelease_IsRefusedAndLeavesIt()
+    {
+        await UnpackAsync("format-1");
+        var (file, fresh) = (Path.Combine(_scratch["collector"], SqliteStore.FileName), _scratch["fresh"]);
+        var before = File.ReadAllBytes(file);
+        SqliteStore.Open(fresh).Dispose();
+
+        Assert.Contains("already holds a trail", (await Child.RunAsync("audit-collector", "backup", _scratch["collector"], "--data", fresh)).Error, StringComparison.Ordinal);
+        Assert.Equal(before, File.ReadAllBytes(file));
     }
 
     /// <summary>The fixtures are too small to fill a segment.</summary>

@@ -54,7 +54,7 @@ public class TamperingTests : CollectorTest
     {
         await FillAsync(20);
 
-        await RewriteAsync($"DELETE FROM records WHERE position > 15; {(Collector.Options.Postgres is null ? "" : "UPDATE head SET position = 15;")} {alsoSql}");
+        await RewriteAsync($"DELETE FROM records WHERE position > 15; {(Collector.Options.Postgres is null ? "" : "UPDATE head SET last_position = 15;")} {alsoSql}");
 
         AssertFails(await Collector.AuditctlAsync("verify", "--checkpoint", Saved), fault);
     }

@@ -29,7 +29,7 @@ public sealed class MigrateTests : SecureTest
             await using var block = new NpgsqlCommand("BEGIN; LOCK TABLE tiles", blocker);
             await block.ExecuteNonQueryAsync();
             using var interrupted = new Child("audit-collector", ["migrate", .. Collector.StoreFlags]);
-            await Wait.ForAsync(() => Collector.ExecuteAsync("SELECT position FROM head"), position => position is > 0L);
+            await Wait.ForAsync(() => Collector.ExecuteAsync("SELECT last_position FROM head"), position => position is > 0L);
             await interrupted.KillAsync();
         }
 
