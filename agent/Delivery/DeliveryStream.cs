@@ -22,7 +22,6 @@ namespace Audit.Agent.Delivery;
 /// </summary>
 internal sealed class DeliveryStream(AsyncDuplexStreamingCall<DeliverRequest, DeliverResponse> call, SpoolKeeper spool, int opening, Heartbeats heartbeats, Witness witness, TimeProvider time)
 {
-    private const int BatchesInFlight = 64;
     private static readonly TimeSpan WelcomeTimeout = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan LookInterval = TimeSpan.FromSeconds(1);
 
@@ -65,7 +64,7 @@ internal sealed class DeliveryStream(AsyncDuplexStreamingCall<DeliverRequest, De
             {
                 await SendAsync(new DeliverRequest { Heartbeat = heartbeat }, cancellation);
             }
-            else if (_inFlight.Count < BatchesInFlight && (spool.Status.Opening != opening || spool.Status.Header?.Last != _sent))
+            else if (_inFlight.Count < Limits.BatchesInFlight && (spool.Status.Opening != opening || spool.Status.Header?.Last != _sent))
             {
                 await SendAsync(new DeliverRequest { Batch = await spool.UseAsync(opening, ReadBatch) }, cancellation);
             }

@@ -19,7 +19,6 @@ internal sealed class DoctorCommand : Command
 {
     private const long LeastFreeBytes = 16 << 20;
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(20);
-    private static readonly TimeSpan Skew = TimeSpan.FromSeconds(30);
 
     public DoctorCommand()
         : base("doctor", "Check the sources, the spool's disk, the clock and the collector. Exits 1 if events cannot flow.") => SetAction(RunAsync);
@@ -118,7 +117,7 @@ internal sealed class DoctorCommand : Command
                 me.Credential is { } enrolled && server is not null && enrolled.Server != server.Id
                     ? new(Verdict.Failure, "collector", $"The certificate belongs to the server {enrolled.Server}.", Enrol)
                     : new(Verdict.Ok, "collector", me.Credential is null ? $"{link.Url}, insecure" : $"{link.Url}, certificate good until {Times.Format(me.Credential.ExpiresAt)}"),
-                new(skew.Duration() > Skew ? Verdict.Warning : Verdict.Ok, "clock", $"{Times.Format(skew)} {(skew > TimeSpan.Zero ? "ahead of" : "behind")} the collector's", "Check NTP on both. Events carry the node's time."),
+                new(skew.Duration() > Limits.ClockSkew ? Verdict.Warning : Verdict.Ok, "clock", $"{Times.Format(skew)} {(skew > TimeSpan.Zero ? "ahead of" : "behind")} the collector's", "Check NTP on both. Events carry the node's time."),
             ];
         }
         catch (RpcException error)

@@ -62,7 +62,7 @@ internal sealed class RuleFiles(NodeFiles node, StateReader reader)
         var properties = new Dictionary<string, Property>();
         foreach (var member in rule.Members().Where(member => member.Name != "uuid" && !member.Value.IsAbsent()))
         {
-            var isPublic = member.Name is "rule" or "enabled" or "description" or "log" or "global" or InstanceFields.Owner;
+            var isPublic = InstanceFields.PublicInRules.Contains(member.Name);
 
             // The rule's text is kept whole, because what it selects must be worked out again when it is deleted.
             properties[StateReader.Key(member.Name)] = member.Name == "rule" && member.Value.AsText() is { } text

@@ -23,8 +23,6 @@ internal sealed record RuleChange(string Rule, string Verb, DateTimeOffset At, D
 /// <summary>Turns changes in the rule files into events.</summary>
 internal sealed class Rules(IEnumerable<RuleTrack> stored)
 {
-    private const int MostInstances = 10_000;
-
     private readonly Dictionary<string, RuleTrack> _tracks = stored.ToDictionary(track => track.Rule);
     private readonly HashSet<string> _changed = [];
 
@@ -59,7 +57,7 @@ internal sealed class Rules(IEnumerable<RuleTrack> stored)
             EventIds.For(track.WrittenAt, context.Server.Id, file.Rule, verb, rule.GetValueOrDefault("version").Json),
             Texts.Shorten(rule.GetValueOrDefault(InstanceFields.Owner).ToText(), Limits.TextLength),
             rule.GetValueOrDefault("created_by").ToText() == "fwapi" && deltas.Exists(delta => delta is { Path: "version", New: not null }),
-            [.. Selected(track.Properties, instances).Union(Selected(file.Properties, instances)).Order(StringComparer.Ordinal).Take(MostInstances)],
+            [.. Selected(track.Properties, instances).Union(Selected(file.Properties, instances)).Order(StringComparer.Ordinal).Take(Limits.RuleInstances)],
             deltas));
         track.Properties = file.Properties;
         _tracks[file.Rule] = track;

@@ -75,7 +75,7 @@ internal static class InstanceEvents
             _ => operation.Action,
         };
 
-        static bool IsCopy(Delta delta, Property? value) => delta.Path == "do_not_inventory" && value?.Json == "true";
+        static bool IsCopy(Delta delta, Property? value) => delta.Path == InstanceFields.DoNotInventory && value?.Json == "true";
     }
 
     private static void Relabel(Track track, List<Delta> deltas)

@@ -42,15 +42,15 @@ internal static class Subjects
         InstanceFields.Snapshots => delta.New is null ? Actions.DeleteSnapshot : Actions.CreateSnapshot,
         InstanceFields.Nics => ElementOf(delta, all) switch
         {
-            { Old: null } => "add_nics",
-            { New: null } => "remove_nics",
-            _ => "update_nics",
+            { Old: null } => Actions.AddNics,
+            { New: null } => Actions.RemoveNics,
+            _ => Actions.UpdateNics,
         },
         InstanceFields.Disks => ElementOf(delta, all) switch
         {
-            { Old: null } => "create_disk",
-            { New: null } => "delete_disk",
-            { } disk when IsDiskSize(disk) => "resize_disk",
+            { Old: null } => Actions.CreateDisk,
+            { New: null } => Actions.DeleteDisk,
+            { } disk when IsDiskSize(disk) => Actions.ResizeDisk,
             _ => Actions.Update,
         },
         _ => Actions.Update,

@@ -4,7 +4,7 @@ namespace Audit.Agent.Sources;
 
 internal static class Ticking
 {
-    public static readonly TimeSpan Interval = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan Interval = TimeSpan.FromSeconds(5);
 
     /// <summary>
     /// Yields a stream's items, and a tick every few seconds however busy or silent it is. A tick's

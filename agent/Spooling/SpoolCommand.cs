@@ -48,7 +48,7 @@ internal sealed class SpoolCommand : Command
     {
         foreach (var record in spool.Batches.SelectMany(batch => Batch.Parser.ParseFrom(batch.Events.Span).Events))
         {
-            Console.WriteLine(JsonValues.Format(writer => EventJson.Write(writer, Event.Parser.ParseFrom(record))));
+            Console.WriteLine(EventJson.Format(Event.Parser.ParseFrom(record)));
         }
     }
 

@@ -33,7 +33,7 @@ internal static class Changes
 
         if (left > 0)
         {
-            yield return new Change { Path = "…", Kind = ChangeKinds.Changed, New = Value.ForString($"{left} more changes"), Shortened = true };
+            yield return Omissions.Of(left);
         }
     }
 

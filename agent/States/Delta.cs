@@ -33,11 +33,10 @@ internal sealed record Delta(string Path, Property? Old = null, Property? New = 
         return deltas;
     }
 
-    /// <summary>Each path's first old value and last new one.</summary>
-    public static List<Delta> Merge(IEnumerable<Delta> deltas) =>
-        [.. deltas.GroupBy(delta => delta.Path, (_, same) => same.First() with { New = same.Last().New })];
-
-    /// <summary>As <see cref="Merge"/>, without the paths that ended as they began.</summary>
+    /// <summary>Each path's first old value and last new one, without the paths that ended as they began.</summary>
     public static List<Delta> Net(IEnumerable<Delta> deltas) =>
-        Merge(deltas).FindAll(delta => delta is { Old: { } old, New: { } now } ? !old.SameAs(now) : delta.Old != delta.New);
+    [
+        .. deltas.GroupBy(delta => delta.Path, (_, same) => same.First() with { New = same.Last().New })
+            .Where(delta => delta is { Old: { } old, New: { } now } ? !old.SameAs(now) : delta.Old != delta.New),
+    ];
 }

@@ -68,7 +68,7 @@ internal sealed class StateCommand : Command
                 new("SINCE", row => Times.Clock(row.Cause.OccurredAt), 19),
                 new("EVENT", row => $"{row.Cause.Position} {row.Cause.Action}"),
             ];
-            session.Rows(new RowLayout<(string, string, Event)>((_, _) => { }, columns, [.. columns.Select(column => column with { Heading = column.Heading.ToLowerInvariant() })])).WriteAll(request.CompareTo is null
+            session.Rows(new RowLayout<(string, string, Event)>((_, _) => { }, columns)).WriteAll(request.CompareTo is null
                 ? state.Properties.Select(property => (property.Path, property.Value?.ToText() ?? "(redacted)", property.Cause))
                 : state.Differences.Select(difference => (difference.Change.Path, Sentences.Of(difference.Change)[(difference.Change.Path.Length + 1)..], difference.Cause)));
         }

@@ -25,8 +25,7 @@ internal sealed class TokenCommand : Command
             writer.Member("revoked_at", token.RevokedAt);
             writer.WriteEndObject();
         },
-        Columns,
-        [.. Columns.Select(column => column with { Heading = column.Heading.ToLowerInvariant() })]);
+        Columns);
 
     public TokenCommand()
         : base("token", "Manage operators' tokens.")

@@ -11,7 +11,7 @@ internal sealed class AccessRpc(Tokens tokens, Enrolments enrolments, CollectorO
 {
     [Allow(Roles.Reader, Roles.Agent)]
     public override Task<WhoAmIResponse> WhoAmI(WhoAmIRequest request, ServerCallContext context) =>
-        Task.FromResult(new WhoAmIResponse { Credential = Actor.Of(context.GetHttpContext()).Credential, Clock = time.GetUtcNow().ToStamp() });
+        Task.FromResult(new WhoAmIResponse { Credential = Actor.Of(context).Credential, Clock = time.GetUtcNow().ToStamp() });
 
     public override async Task<CreateTokenResponse> CreateToken(CreateTokenRequest request, ServerCallContext context) =>
         new() { Token = (await tokens.CreateAsync(request.Name, request.Role, Secure(context))).Format() };
@@ -47,5 +47,5 @@ internal sealed class AccessRpc(Tokens tokens, Enrolments enrolments, CollectorO
     /// <summary>A credential that anyone could have made would still be good once the collector is secured.</summary>
     private Actor Secure(ServerCallContext context) => options.Access.Insecure
         ? throw new RefusalException("The collector runs with --insecure, so it has no credentials.", StatusCode.FailedPrecondition)
-        : Actor.Of(context.GetHttpContext());
+        : Actor.Of(context);
 }

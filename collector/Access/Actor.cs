@@ -1,6 +1,7 @@
 using Audit.Events;
 using Audit.V1;
 using Google.Protobuf.WellKnownTypes;
+using Grpc.Core;
 
 namespace Audit.Collector.Access;
 
@@ -12,6 +13,8 @@ internal sealed record Actor(Credential? Credential, string? Address)
     public static Actor Collector { get; } = new(null, null);
 
     public static Actor Of(HttpContext http) => new(http.Features.Get<Credential>(), http.Connection.RemoteIpAddress?.ToString() ?? "");
+
+    public static Actor Of(ServerCallContext call) => Of(call.GetHttpContext());
 
     public Caller? Caller => Address is null ? null : new Caller { Type = Credential is null ? "anonymous" : "token", Login = Credential?.Name ?? "", Ip = Address };
 

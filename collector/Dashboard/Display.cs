@@ -1,6 +1,5 @@
 using System.Globalization;
 using Audit.Events;
-using Audit.V1;
 using Google.Protobuf.WellKnownTypes;
 
 namespace Audit.Collector.Dashboard;
@@ -23,6 +22,4 @@ internal static class Display
     public static string Ago(Timestamp? time, DateTimeOffset now) => time is null ? "never" : $"{Times.Format(now - time.ToDateTimeOffset())} ago";
 
     public static string Text(Value? value) => value is null ? "" : Texts.Printable(value.ToText());
-
-    public static string Json(Event e, bool indented) => JsonValues.Format(writer => EventJson.Write(writer, e), indented);
 }

@@ -13,7 +13,7 @@ internal static class Downloads
         .Prepend(Events.Csv.Line(EventCsv.Columns.Select(column => column.Heading))));
 
     public static IResult JsonLines(HttpContext http, Trail trail, TimeProvider time) =>
-        Stream(http, "application/x-ndjson", "events.jsonl", Rows(http, trail, time).Select(e => Display.Json(e, indented: false) + "\n"));
+        Stream(http, "application/x-ndjson", "events.jsonl", Rows(http, trail, time).Select(e => EventJson.Format(e) + "\n"));
 
     private static IEnumerable<Event> Rows(HttpContext http, Trail trail, TimeProvider time)
     {

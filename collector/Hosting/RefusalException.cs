@@ -6,4 +6,6 @@ namespace Audit.Collector.Hosting;
 internal sealed class RefusalException(string message, StatusCode code = StatusCode.InvalidArgument) : Exception(message)
 {
     public StatusCode Code { get; } = code;
+
+    public static RefusalException FailedOver() => new("The database has failed over. Connect again.", StatusCode.Unavailable);
 }

@@ -1,5 +1,3 @@
-using Audit.Collector.Storage;
-
 namespace Audit.Collector.Indexing;
 
 /// <summary>Reads segments' terms and times for one search, from memory or from the store. It may leave out records beyond the search's bounds.</summary>

@@ -12,13 +12,13 @@ internal static class Admission
     private const int KeptBytes = 64 << 10;
 
     /// <summary>Far above what agents send, and low enough that a record nested in an answer can still be decoded.</summary>
-    private const int MaxNesting = 80;
+    private const int MostNesting = 80;
 
     /// <param name="record">As it was sent.</param>
     /// <param name="sender">The agent.</param>
     /// <param name="now">The time.</param>
     /// <param name="isProven">The agent has proven which server it is, and is held to speaking for that one.</param>
-    public static Event Admit(ByteString record, Hello sender, DateTimeOffset now, bool isProven = false)
+    public static Event Admit(ByteString record, Hello sender, DateTimeOffset now, bool isProven)
     {
         var (e, fault) = Decode(record);
         if (fault is null && isProven && (e!.Server != sender.Server || (e.Object.Type == ObjectTypes.Server && e.Object.Id != sender.Server)))
@@ -70,7 +70,7 @@ internal static class Admission
             { Object: { Id.Length: > Limits.IdLength } or { Type.Length: > Limits.IdLength } } => $"its object's id is longer than {Limits.IdLength} characters",
             _ when Array.Exists([e.Action, e.Object.Name, e.Owner, e.Server], text => text.Length > Limits.TextLength) =>
                 $"a name or id in it is longer than {Limits.TextLength} characters",
-            _ when e.Tags.Any(tag => Nesting(tag.Value) > MaxNesting) || e.Changes.Any(change => Math.Max(Nesting(change.Old), Nesting(change.New)) > MaxNesting) =>
+            _ when e.Tags.Any(tag => Nesting(tag.Value) > MostNesting) || e.Changes.Any(change => Math.Max(Nesting(change.Old), Nesting(change.New)) > MostNesting) =>
                 "a value in it is nested too deeply",
             _ => null,
         });

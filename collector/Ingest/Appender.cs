@@ -4,7 +4,6 @@ using Audit.Collector.Hosting;
 using Audit.Collector.Indexing;
 using Audit.Collector.Storage;
 using Audit.V1;
-using Grpc.Core;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 
 namespace Audit.Collector.Ingest;
@@ -45,7 +44,7 @@ internal sealed partial class Appender(IStore store, EventIndex index, Collector
         {
             var drafted = Draft(addition);
             return await SubmitAsync(
-                new Submission(transaction => era is null || era == transaction.Head.Era ? drafted : throw new RefusalException("The database has failed over. Connect again.", StatusCode.Unavailable), IsAlone: false),
+                new Submission(transaction => era is null || era == transaction.Head.Era ? drafted : throw RefusalException.FailedOver(), IsAlone: false),
                 cancellation);
         }
         finally

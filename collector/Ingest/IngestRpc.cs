@@ -18,7 +18,6 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
     : IngestService.IngestServiceBase
 {
     private const string CursorKind = "cursor";
-    private const int BatchesInFlight = 64;
 
     public override async Task Deliver(IAsyncStreamReader<DeliverRequest> requestStream, IServerStreamWriter<DeliverResponse> responseStream, ServerCallContext context)
     {
@@ -42,7 +41,7 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
         await responseStream.WriteAsync(new DeliverResponse { Welcome = welcome }, ended.Token);
 
         var sender = new Sender(hello, IsProven: enrolled is not null, era);
-        var answers = Channel.CreateBounded<(Task Due, DeliverResponse Response)>(BatchesInFlight);
+        var answers = Channel.CreateBounded<(Task Due, DeliverResponse Response)>(Limits.BatchesInFlight);
         Task[] halves = [AnswerAsync(answers.Reader, responseStream, ended.Token), ReadAsync(requestStream, sender, connection, answers.Writer, ended.Token)];
         try
         {
@@ -77,7 +76,7 @@ internal sealed class IngestRpc(IStore store, Appender appender, NodeRegistry no
             else if (store.IsShared && store.ReadHead().Era != sender.Era)
             {
                 // An idle agent too must learn where the new primary's cursor is.
-                throw new RefusalException("The database has failed over. Connect again.", StatusCode.Unavailable);
+                throw RefusalException.FailedOver();
             }
             else if (request.Heartbeat?.Testimony is { } testimony && signer.OfferFor(testimony) is { } offer)
             {

@@ -64,7 +64,7 @@ internal sealed class IntegrityRpc(IStore store, Signer signer) : IntegrityServi
             throw new RefusalException($"An acknowledgement needs a reason, of up to {Limits.TextLength} characters.");
         }
 
-        await signer.AcknowledgeAsync(request.Reason, Actor.Of(context.GetHttpContext()), context.CancellationToken);
+        await signer.AcknowledgeAsync(request.Reason, Actor.Of(context), context.CancellationToken);
         return new();
     }
 }

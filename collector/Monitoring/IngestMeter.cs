@@ -12,7 +12,8 @@ internal readonly record struct IngestSample(long Start, int Records, TimeSpan W
 internal sealed class IngestMeter(EventIndex index, TimeProvider time) : IHostedService
 {
     public const int IntervalMilliseconds = 10_000;
-    public const int Intervals = 60;
+
+    private const int Intervals = 60;
 
     private readonly IngestSample[] _samples = new IngestSample[Intervals];
     private readonly Lock _lock = new();

@@ -30,7 +30,7 @@ internal sealed class Fleet(NodeRegistry registry, Trail trail, TimeProvider tim
         }
 
         return nodes
-            .OrderBy(node => node.Health switch { Healths.Silent => 0, Healths.Degraded => 1, _ => 2 })
+            .OrderBy(node => Healths.All.IndexOf(node.Health))
             .ThenBy(node => !NodeHealth.IsBehind(node, now))
             .ThenBy(node => node.Hostname, StringComparer.Ordinal)
             .ThenBy(node => node.SpoolId, StringComparer.Ordinal);

@@ -11,10 +11,11 @@ internal static class NodeHealth
 
     private static readonly TimeSpan Silence = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan Lag = TimeSpan.FromSeconds(60);
-    private static readonly TimeSpan Skew = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan Renewal = TimeSpan.FromDays(7);
 
     public static bool IsSilent(Node node, DateTimeOffset now) => !node.Connected || now - node.LastSeenAt.ToDateTimeOffset() > Silence;
+
+    public static bool Disputes(Node node) => node.Heartbeat?.Testimony?.Dispute.Length > 0;
 
     /// <summary>Whether it may hold events that a reader would expect to see by now.</summary>
     public static bool IsBehind(Node node, DateTimeOffset now) =>
@@ -54,7 +55,7 @@ internal static class NodeHealth
             yield return Problem($"A gap ended at {Times.Format(node.LastGapAt)}: {node.LastGapReason}", "Look for what it hides in the node's own logs. This clears after a day.");
         }
 
-        if (TimeSpan.FromMilliseconds(node.ClockSkewMs) is var skew && skew.Duration() > Skew)
+        if (TimeSpan.FromMilliseconds(node.ClockSkewMs) is var skew && skew.Duration() > Limits.ClockSkew)
         {
             yield return Problem($"Its clock is {Times.Format(skew)} {(skew > TimeSpan.Zero ? "ahead of" : "behind")} the collector's.", "Check NTP. Its events carry its own time.");
         }

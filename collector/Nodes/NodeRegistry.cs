@@ -26,6 +26,8 @@ internal sealed class NodeRegistry(IStore store, Appender appender, TimeProvider
     /// <summary>With the server in it, so that no agent can take over another's entry by naming its spool.</summary>
     public static string KeyOf(string server, string spoolId) => $"{server} {spoolId}";
 
+    public static bool IsNamed(Node node, string name) => node.SpoolId == name || node.Server == name || node.Hostname == name;
+
     /// <summary>Copies, without the nodes that were retired.</summary>
     public List<Node> Current()
     {
@@ -62,7 +64,7 @@ internal sealed class NodeRegistry(IStore store, Appender appender, TimeProvider
         Node node;
         lock (_lock)
         {
-            var entry = _entries.Values.Where(entry => !entry.Node.Retired && (entry.Node.SpoolId == name || entry.Node.Server == name || entry.Node.Hostname == name)).ToList() switch
+            var entry = _entries.Values.Where(entry => !entry.Node.Retired && IsNamed(entry.Node, name)).ToList() switch
             {
                 [] => throw new RefusalException("There is no such node.", StatusCode.NotFound),
                 [var one] when NodeHealth.IsSilent(one.Node, time.GetUtcNow()) => one,

@@ -53,9 +53,8 @@ internal sealed class RowJoiner(IStore store, IndexSnapshot index, Search search
 
     private static Event MergeRule(List<Event> group)
     {
-        const int MostInstances = 10_000;
         var row = group[0].Clone();
-        var instances = group.SelectMany(member => member.Instances).Distinct().Take(MostInstances).ToList();
+        var instances = group.SelectMany(member => member.Instances).Distinct().Take(Limits.RuleInstances).ToList();
         row.Instances.Clear();
         row.Instances.AddRange(instances);
         row.Evidence.Add($"seen on {group.Select(member => member.Server).Where(server => server.Length > 0).Distinct().Count()} server(s)");

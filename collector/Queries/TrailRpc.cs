@@ -32,7 +32,7 @@ internal sealed class TrailRpc(Trail trail, Fleet fleet, NodeRegistry nodes, Col
     [Allow(Roles.Admin)]
     public override async Task<RetireNodeResponse> RetireNode(RetireNodeRequest request, ServerCallContext context)
     {
-        await nodes.RetireAsync(request.Node, Actor.Of(context.GetHttpContext()), context.CancellationToken);
+        await nodes.RetireAsync(request.Node, Actor.Of(context), context.CancellationToken);
         return new();
     }
 
@@ -40,5 +40,5 @@ internal sealed class TrailRpc(Trail trail, Fleet fleet, NodeRegistry nodes, Col
 
     [Allow(Roles.Recorder)]
     public override async Task<RecordEventsResponse> RecordEvents(RecordEventsRequest request, ServerCallContext context) =>
-        new() { Events = { await manual.RecordAsync(request, Actor.Of(context.GetHttpContext()), context.CancellationToken) } };
+        new() { Events = { await manual.RecordAsync(request, Actor.Of(context), context.CancellationToken) } };
 }

@@ -56,7 +56,7 @@ internal sealed class ArchiveCommand : Command
         {
             foreach (var e in events.Where(resolver.Resolve(_filter.Read(flags)).Search.Matches))
             {
-                Console.WriteLine(JsonValues.Format(writer => EventJson.Write(writer, e)));
+                Console.WriteLine(EventJson.Format(e));
             }
 
             return ExitCodes.Success;

@@ -23,7 +23,7 @@ internal sealed class StateFold
     public string? Server => _servers
         .OrderBy(server => server.Key == Requested)
         .ThenBy(server => server.Value.Values.All(property => property.Removed))
-        .ThenBy(server => server.Value.GetValueOrDefault("do_not_inventory")?.Value?.BoolValue == true)
+        .ThenBy(server => server.Value.GetValueOrDefault(InstanceFields.DoNotInventory)?.Value?.BoolValue == true)
         .ThenByDescending(server => server.Value.Values.Max(property => property.Cause.OccurredAt))
         .Select(server => server.Key)
         .FirstOrDefault();
@@ -59,7 +59,7 @@ internal sealed class StateFold
         }
 
         IEnumerable<Change> changes = e.Origin == Origins.Manual ? [new Change { Path = InstanceFields.State, New = Value.ForString("stopped") }] : e.Changes;
-        foreach (var change in changes.Where(change => change.Path != "…" && (e.Job is null || e.Action != Actions.RollbackSnapshot)))
+        foreach (var change in changes.Where(change => change.Path != Omissions.Path && (e.Job is null || e.Action != Actions.RollbackSnapshot)))
         {
             Apply(properties, change, cause);
         }

@@ -24,7 +24,7 @@ internal abstract class SqlStore : IStore
         return run.Select(position => bodies.GetValueOrDefault(position) is { } stored ? Packing.Unpack(stored) : null);
     });
 
-    public long? FindPosition(Guid id) => Rows("SELECT position FROM ids WHERE id = $1", row => (long?)row.GetInt64(0), id.ToByteArray(bigEndian: true)).SingleOrDefault();
+    public long? FindPosition(Guid id) => Rows("SELECT position FROM ids WHERE id = $1", row => (long?)row.GetInt64(0), IdKey.Of(id)).SingleOrDefault();
 
     public long CountIds() => Rows("SELECT count(*) FROM ids", row => row.GetInt64(0)).Single();
 

@@ -11,7 +11,7 @@ internal abstract class SqlTransaction : IStoreTransaction
 
     public virtual void Append(IReadOnlyList<StoredRecord> records) => Insert("records", records.Select(record => (object[])[record.Position, Packing.Pack(record.Body)]));
 
-    public void AddIds(IEnumerable<(Guid Id, long Position)> ids) => Insert("ids", ids.Select(id => (object[])[id.Id.ToByteArray(bigEndian: true), id.Position]));
+    public void AddIds(IEnumerable<(Guid Id, long Position)> ids) => Insert("ids", ids.Select(id => (object[])[IdKey.Of(id.Id), id.Position]));
 
     public void AddSightings(IReadOnlyCollection<Sighting> sightings) => ExecuteEach(
         "INSERT INTO sightings VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING", sightings.Select(seen => (object[])[seen.Type, seen.Id, seen.Name, seen.Owner, seen.Server]));
@@ -42,7 +42,7 @@ internal abstract class SqlTransaction : IStoreTransaction
         Execute("DELETE FROM records WHERE position <= $1", throughPosition);
         Execute("DELETE FROM buckets WHERE key < $1", Bucket.Key(segment + 1, 0));
         Execute("DELETE FROM segments WHERE number <= $1", segment);
-        ExecuteEach("DELETE FROM ids WHERE id = $1", ids.Select(id => (object[])[id.ToByteArray(bigEndian: true)]));
+        ExecuteEach("DELETE FROM ids WHERE id = $1", ids.Select(id => (object[])[IdKey.Of(id)]));
     }
 
     public void ClearIndexes() => Array.ForEach(["ids", "buckets", "segments"], table => Execute($"DELETE FROM {table}"));

@@ -8,8 +8,7 @@ namespace Audit.Collector.Triton;
 /// <summary>Makes changes from the values in Triton's answers, within the size limits of an event.</summary>
 internal static class ForeignValues
 {
-    public const int MostChanges = 200;
-
+    private const int MostChanges = 200;
     private const int ValueLength = 2048;
 
     public static Change ToChange(string path, JsonElement old, JsonElement now, string kind, bool isInternal)
@@ -20,7 +19,7 @@ internal static class ForeignValues
     }
 
     public static IEnumerable<Change> Capped(IReadOnlyList<Change> changes) => changes.Count <= MostChanges ? changes
-        : [.. changes.Take(MostChanges), new Change { Path = "…", Kind = ChangeKinds.Changed, New = Value.ForString($"{changes.Count - MostChanges} more changes"), Shortened = true }];
+        : [.. changes.Take(MostChanges), Omissions.Of(changes.Count - MostChanges)];
 
     private static Value? Bounded(JsonElement value, Change change)
     {

@@ -8,7 +8,7 @@ namespace Audit.Commands;
 /// <summary>A program's settings. A flag wins over the environment, and that over the configuration file.</summary>
 public sealed class SettingSet
 {
-    private const int MaxFileBytes = 1 << 20;
+    private const int FileBytes = 1 << 20;
 
     private readonly string _variablePrefix;
     private readonly string _defaultFile;
@@ -43,7 +43,7 @@ public sealed class SettingSet
         Dictionary<string, string?> values;
         try
         {
-            using var stream = new MemoryStream(Encoding.UTF8.GetBytes(TextFile.Read(path, MaxFileBytes)));
+            using var stream = new MemoryStream(Encoding.UTF8.GetBytes(TextFile.Read(path, FileBytes)));
             values = new(IniStreamConfigurationProvider.Read(stream), StringComparer.OrdinalIgnoreCase);
         }
         catch (FormatException)

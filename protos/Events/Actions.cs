@@ -17,6 +17,12 @@ public static class Actions
     public const string Resize = "resize";
     public const string ChangeOwner = "change_owner";
     public const string Update = "update";
+    public const string AddNics = "add_nics";
+    public const string UpdateNics = "update_nics";
+    public const string RemoveNics = "remove_nics";
+    public const string CreateDisk = "create_disk";
+    public const string ResizeDisk = "resize_disk";
+    public const string DeleteDisk = "delete_disk";
     public const string CreateSnapshot = "create_snapshot";
     public const string RollbackSnapshot = "rollback_snapshot";
     public const string DeleteSnapshot = "delete_snapshot";
@@ -35,14 +41,13 @@ public static class Actions
     public const string PruneRecords = "prune_records";
     public const string AcknowledgeRewrite = "acknowledge_rewrite";
 
-    /// <summary>Every action that this version writes. A newer agent may write others.</summary>
+    /// <summary>The actions known beforehand. A job or a newer agent may bring others.</summary>
     public static ImmutableArray<string> All { get; } =
     [
         Provision, Start, Stop, Reboot, Kill, Crash, Reprovision, Destroy,
         Rename, Resize, ChangeOwner, Update,
         .. Each(["enable", "disable"], ["firewall", "deletion_protection"]),
-        .. Each(["add", "update", "remove"], ["nics"]),
-        .. Each(["create", "resize", "delete"], ["disk"]),
+        AddNics, UpdateNics, RemoveNics, CreateDisk, ResizeDisk, DeleteDisk,
         CreateSnapshot, RollbackSnapshot, DeleteSnapshot,
         .. Each(["set", "remove", "replace"], ["tags", "metadata", "internal_metadata"]),
         CreateCopy, RemoveCopy, "migrate-begin", "migrate-sync", "migrate-switch", "migrate-pause", "migrate-abort", "migrate-rollback", "create-from-vm",

@@ -6,6 +6,8 @@ namespace Audit.Events;
 /// <summary>The event's JSON form, which outside programs rely on: members may be added, never changed.</summary>
 public static class EventJson
 {
+    public static string Format(Event e, bool indented = false) => JsonValues.Format(writer => Write(writer, e), indented);
+
     public static void Write(Utf8JsonWriter writer, Event e)
     {
         writer.WriteStartObject();

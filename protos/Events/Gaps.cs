@@ -4,7 +4,7 @@ namespace Audit.Events;
 
 public static class Gaps
 {
-    /// <summary>The row that says a server was not fully observed between two times, and why.</summary>
+    /// <summary>The event that says a server was not fully observed between two times, and why.</summary>
     public static Event Create(ObjectRef server, DateTimeOffset from, DateTimeOffset to, string reason, bool eventsLost = false) => new()
     {
         Id = EventIds.For(to, server.Id, server.Name, Actions.AuditGap, Times.Format(from), reason),

@@ -1,4 +1,5 @@
 using System.Collections.Frozen;
+using System.Collections.Immutable;
 
 namespace Audit.Events;
 
@@ -15,6 +16,7 @@ public static class InstanceFields
     public const string Nics = "nics";
     public const string Disks = "disks";
     public const string Snapshots = "snapshots";
+    public const string DoNotInventory = "do_not_inventory";
 
     private static readonly FrozenSet<string> Public = Set(
         State, Autoboot, Alias, Owner, Tags, Metadata, Nics, Disks, Snapshots,
@@ -29,6 +31,9 @@ public static class InstanceFields
     private static readonly string[] SecretWords = ["password", "passwd", "passphrase", "secret", "token", "credential", "metadata", "script"];
 
     private static readonly string[] SecretEndings = ["_pw", "_opts", "options", "_key", "auth", "env"];
+
+    /// <summary>What tenants may see of a firewall rule, on a node and in FWAPI.</summary>
+    public static ImmutableArray<string> PublicInRules { get; } = ["rule", "enabled", "description", "log", "global", Owner];
 
     /// <summary>Whether only operators see changes to this top-level field.</summary>
     public static bool IsInternal(string field) => !Public.Contains(field);

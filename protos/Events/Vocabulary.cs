@@ -51,5 +51,6 @@ public static class Healths
     public const string Degraded = "degraded";
     public const string Silent = "silent";
 
+    /// <summary>Worst first.</summary>
     public static ImmutableArray<string> All { get; } = [Silent, Degraded, Healthy];
 }

@@ -48,8 +48,8 @@ internal static partial class LxdConfiguration
                 vm[key switch { "limits.cpu" => "vcpus", "limits.processes" => "max_lwps", _ => "cpu_cap" }] =
                     long.TryParse(value.TrimEnd('%'), CultureInfo.InvariantCulture, out var number) ? JsonValue.Create(number) : JsonValue.Create(value);
                 break;
-            case "boot.autostart" or "security.protection.delete" or TritonKeys + "do_not_inventory":
-                vm[key switch { "boot.autostart" => InstanceFields.Autoboot, "security.protection.delete" => "indestructible_zoneroot", _ => "do_not_inventory" }] =
+            case "boot.autostart" or "security.protection.delete" or TritonKeys + InstanceFields.DoNotInventory:
+                vm[key switch { "boot.autostart" => InstanceFields.Autoboot, "security.protection.delete" => "indestructible_zoneroot", _ => InstanceFields.DoNotInventory }] =
                     value.ToLowerInvariant() is "true" or "1" or "yes" or "on";
                 break;
             case "volatile.base_image":

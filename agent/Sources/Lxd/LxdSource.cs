@@ -3,6 +3,7 @@ using System.Net;
 using System.Net.WebSockets;
 using System.Runtime.CompilerServices;
 using System.Text.Json;
+using Audit.Agent.Logs;
 using Audit.Agent.States;
 using Audit.Events;
 
@@ -11,7 +12,7 @@ namespace Audit.Agent.Sources.Lxd;
 /// <summary>LXD, which Triton's Linux nodes run: its event WebSocket and its REST API, over its Unix socket.</summary>
 internal sealed class LxdSource(Uri socket, StateReader reader, TimeProvider time) : IInstanceSource
 {
-    private const int MessageBytes = 32 << 20;
+    private const int MessageBytes = Bunyan.LineBytes;
 
     public string Name => "lxd";
 

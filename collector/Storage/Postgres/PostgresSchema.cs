@@ -10,9 +10,10 @@ internal static class PostgresSchema
     /// <summary>About a million records.</summary>
     public const long PartitionRecords = 64 * Postings.SegmentSize;
 
-    /// <summary>The advisory locks of a migration and of the lead. The first half spells "audi".</summary>
-    public const long MigrationLock = 0x61756469_00000001;
+    /// <summary>An advisory lock, as the next is. The first half spells "audi".</summary>
     public const long LeadLock = 0x61756469_00000002;
+
+    private const long MigrationLock = 0x61756469_00000001;
 
     /// <summary>A store's format version is how many of these it has had. Released ones never change.</summary>
     private static readonly string[] Migrations =

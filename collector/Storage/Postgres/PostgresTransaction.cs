@@ -29,12 +29,12 @@ internal sealed class PostgresTransaction : SqlTransaction
     public override HashSet<Guid> FindKnown(IEnumerable<Guid> ids)
     {
         using var command = new NpgsqlCommand("SELECT id FROM ids WHERE id = ANY($1)", _connection);
-        command.Parameters.Add(PostgresStore.Parameter(ids.Select(id => id.ToByteArray(bigEndian: true)).ToArray()));
+        command.Parameters.Add(PostgresStore.Parameter(ids.Select(id => IdKey.Of(id)).ToArray()));
         using var rows = command.ExecuteReader();
         var known = new HashSet<Guid>();
         while (rows.Read())
         {
-            known.Add(new Guid((byte[])rows.GetValue(0), bigEndian: true));
+            known.Add(IdKey.ToId((byte[])rows.GetValue(0)));
         }
 
         return known;

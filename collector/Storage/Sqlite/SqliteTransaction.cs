@@ -24,7 +24,7 @@ internal sealed class SqliteTransaction : SqlTransaction
     public override HashSet<Guid> FindKnown(IEnumerable<Guid> ids)
     {
         var known = new HashSet<Guid>();
-        _session.ExecuteEach("SELECT 1 FROM ids WHERE id = $1", ids.Select(id => (object[])[id.ToByteArray(bigEndian: true)]), row => known.Add(new Guid((byte[])row[0], bigEndian: true)));
+        _session.ExecuteEach("SELECT 1 FROM ids WHERE id = $1", ids.Select(id => (object[])[IdKey.Of(id)]), row => known.Add(IdKey.ToId((byte[])row[0])));
         return known;
     }
 

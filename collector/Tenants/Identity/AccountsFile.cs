@@ -8,7 +8,7 @@ namespace Audit.Collector.Tenants.Identity;
 /// <summary>Accounts and their keys, for a site without Triton's directory. It has no sub-users, roles or operators.</summary>
 internal sealed class AccountsFile(IReadOnlyDictionary<string, Principal> accounts) : IAccountDirectory
 {
-    private const int MaxBytes = 16 << 20;
+    private const int FileBytes = 16 << 20;
 
     private static readonly JsonSerializerOptions Lenient = new()
     {
@@ -24,7 +24,7 @@ internal sealed class AccountsFile(IReadOnlyDictionary<string, Principal> accoun
         List<Entry?> entries;
         try
         {
-            entries = JsonSerializer.Deserialize<List<Entry?>>(TextFile.Read(path, MaxBytes), Lenient) ?? [];
+            entries = JsonSerializer.Deserialize<List<Entry?>>(TextFile.Read(path, FileBytes), Lenient) ?? [];
         }
         catch (JsonException error)
         {

@@ -46,7 +46,7 @@ internal sealed class Grant
     /// <summary>The caller has nothing to do with the account.</summary>
     public bool IsStranger { get; }
 
-    public bool HasRoles => _roles.Count > 0;
+    public bool MaySeeAny => IsTotal || _roles.Count > 0;
 
     /// <summary>A role's rules all apply to an instance that is tagged with it. Otherwise only those that name resources do.</summary>
     public bool Allows(string action, string path, InstanceFacts? instance)

@@ -89,7 +89,7 @@ internal sealed class AuditRoutes(Trail trail, IAccountDirectory accounts, Tenan
     {
         var request = await gate.AdmitAsync(http);
         var (view, query) = (new TenantTrail(trail, accounts, request), AuditQuery.Parse(http.Request.Query, time.GetUtcNow()));
-        return !request.Grant.IsTotal && !request.Grant.HasRoles ? throw CloudApiException.NotAuthorized()
+        return !request.Grant.MaySeeAny ? throw CloudApiException.NotAuthorized()
             : query.Filter.Instances.Take(Limits.FilterValues).Any(instance => !view.Knows(instance)) ? throw CloudApiException.NotFound()
             : (request, view, query);
     }

@@ -16,7 +16,7 @@ internal sealed class MachineRoutes(Trail trail, IStore store, IAccountDirectory
         var request = await gate.AdmitAsync(http);
         var (view, query) = (new TenantTrail(trail, accounts, request), http.Request.Query);
         var (limit, offset, name) = (Number("limit", Limits.PageEvents), Number("offset", 0), query["name"].LastOrDefault());
-        if (!request.Grant.IsTotal && !request.Grant.HasRoles)
+        if (!request.Grant.MaySeeAny)
         {
             throw CloudApiException.NotAuthorized();
         }

@@ -20,8 +20,8 @@ internal sealed class InventoryTracker(CollectorOptions options, IStore store, T
         return services.Where(service => service.Url is not null).Select(service => TrackAsync(service.Kind, service.Url!, cancellation)).FailFastAsync();
     }
 
-    /// <summary>Only the named fields, so that nothing else is stored even as a baseline.</summary>
-    private static string Baseline(ObjectKind kind, JsonElement item) => JsonValues.Format(writer =>
+    /// <summary>Only the named fields, so that nothing else is stored, even to compare with.</summary>
+    private static string Listed(ObjectKind kind, JsonElement item) => JsonValues.Format(writer =>
     {
         writer.WriteStartObject();
         foreach (var field in kind.PublicFields.Concat(kind.InternalFields).Prepend("uuid").Where(field => !item.Get(field).IsAbsent()))
@@ -76,8 +76,8 @@ internal sealed class InventoryTracker(CollectorOptions options, IStore store, T
 
         var at = time.GetUtcNow();
         var events = objects.Keys.Union(known.Keys).Select(id => Compare(kind, id, known.GetValueOrDefault(id), objects.GetValueOrDefault(id), last, at)).OfType<Event>().ToList();
-        var baselines = events.Select(e => new Document(kind.Type, e.Object.Id, objects.TryGetValue(e.Object.Id, out var item) ? Encoding.UTF8.GetBytes(Baseline(kind, item)) : null));
-        await tenure.AppendAsync(events, [.. baselines, Stores.Json(PassKind, kind.Type, new Pass(began, isWhole))], cancellation);
+        var listed = events.Select(e => new Document(kind.Type, e.Object.Id, objects.TryGetValue(e.Object.Id, out var item) ? Encoding.UTF8.GetBytes(Listed(kind, item)) : null));
+        await tenure.AppendAsync(events, [.. listed, Stores.Json(PassKind, kind.Type, new Pass(began, isWhole))], cancellation);
         return true;
     }
 

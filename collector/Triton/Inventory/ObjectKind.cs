@@ -14,7 +14,7 @@ internal enum Paging
 internal sealed record ObjectKind(string Type, string Service, string Path, Paging Paging, string OwnerField, string[] PublicFields, string[] InternalFields)
 {
     public static ObjectKind FirewallRule { get; } = new(
-        ObjectTypes.FirewallRule, "FWAPI", "/rules", Paging.ByOwner, "owner_uuid", ["rule", "enabled", "description", "log", "global", "owner_uuid"], ["version"]);
+        ObjectTypes.FirewallRule, "FWAPI", "/rules", Paging.ByOwner, "owner_uuid", [.. InstanceFields.PublicInRules], ["version"]);
 
     public static ObjectKind Network { get; } = new(
         ObjectTypes.Network, "NAPI", "/networks", Paging.ByOffset, "owner_uuids",

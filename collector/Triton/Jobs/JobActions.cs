@@ -36,14 +36,14 @@ internal static partial class JobActions
             tags == "replace_tags" ? tags : null,
             metadata,
             tags,
-            subtask is Actions.ChangeOwner or "create_disk" or "resize_disk" or "delete_disk" ? subtask : null,
+            subtask is Actions.ChangeOwner or Actions.CreateDisk or Actions.ResizeDisk or Actions.DeleteDisk ? subtask : null,
             If("new_owner_uuid", Actions.ChangeOwner),
             If("alias", Actions.Rename),
             If("billing_id", Actions.Resize) ?? If("ram", Actions.Resize) ?? If("max_physical_memory", Actions.Resize) ?? If("quota", Actions.Resize) ?? If("cpu_cap", Actions.Resize),
             Switch("firewall_enabled", "firewall"),
-            If("add_disks", "create_disk"),
-            If("update_disks", "resize_disk"),
-            If("remove_disks", "delete_disk"),
+            If("add_disks", Actions.CreateDisk),
+            If("update_disks", Actions.ResizeDisk),
+            If("remove_disks", Actions.DeleteDisk),
             MapAction(InstanceFields.InternalMetadata, InstanceFields.InternalMetadata),
         ];
 

@@ -10,7 +10,7 @@ internal static class JobChanges
 {
     private static readonly string[] Settings =
     [
-        "alias", "brand", "hostname", "image_uuid", "autoboot", "firewall_enabled", "indestructible_zoneroot", "indestructible_delegated", "do_not_inventory",
+        "alias", "brand", "hostname", "image_uuid", "autoboot", "firewall_enabled", "indestructible_zoneroot", "indestructible_delegated", InstanceFields.DoNotInventory,
         "billing_id", "package_name", "package_version", "ram", "max_physical_memory", "max_locked_memory", "max_swap", "tmpfs", "quota", "flexible_disk_size",
         "vcpus", "cpu_cap", "cpu_shares", "max_lwps", "zfs_io_priority", "limit_priv", "dns_domain", "resolvers", "maintain_resolvers", "kernel_version",
     ];
@@ -26,7 +26,7 @@ internal static class JobChanges
             Actions.Reprovision => [ForeignValues.ToChange("image_uuid", default, parameters.Get("image_uuid"), ChangeKinds.Changed, isInternal: false)],
             Actions.CreateSnapshot or Actions.DeleteSnapshot or Actions.RollbackSnapshot when parameters.Get("snapshot_name").AsName() is { } name =>
                 [new() { Path = Paths.Element(InstanceFields.Snapshots, name), Kind = ChangeKinds.Of(action != Actions.CreateSnapshot, action != Actions.DeleteSnapshot) }],
-            "add_nics" or "update_nics" or "remove_nics" => OfElements(InstanceFields.Nics, "mac", parameters),
+            Actions.AddNics or Actions.UpdateNics or Actions.RemoveNics => OfElements(InstanceFields.Nics, "mac", parameters),
             Actions.Start or Actions.Reboot => OfUpdate(parameters.Get("update"), default),
             _ => [],
         },

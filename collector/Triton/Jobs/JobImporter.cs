@@ -17,7 +17,7 @@ namespace Audit.Collector.Triton.Jobs;
 /// </summary>
 internal sealed class JobImporter(CollectorOptions options, IStore store, Trail trail, Tenure tenure, JobLabels labels, Poller poller, TimeProvider time) : IDuty
 {
-    public const string Following = "workflow jobs";
+    private const string Following = "workflow jobs";
 
     private const string History = "workflow job history";
     private const string PlaceKind = "job place";
@@ -45,7 +45,7 @@ internal sealed class JobImporter(CollectorOptions options, IStore store, Trail 
 
         using var wfapi = new TritonApi("WFAPI", url);
         var feed = new JobFeed(wfapi);
-        await poller.RunAsync(Following, Interval, async () => !await BeginAsync(feed, cancellation), cancellation);
+        await poller.RunAsync(Following, Interval, () => BeginAsync(feed, cancellation), cancellation);
         _open.Clear();
         foreach (var job in store.ReadDocuments(OpenKind).Select(Event.Parser.ParseFrom))
         {
@@ -64,7 +64,7 @@ internal sealed class JobImporter(CollectorOptions options, IStore store, Trail 
 
     private Place? ReadPlace(string key) => store.ReadJson<Place>(PlaceKind, key);
 
-    /// <summary>On the first start, divides time at the newest job: what is older is history.</summary>
+    /// <summary>On the first start, divides time at the newest job: what is older is history. Once it has succeeded it asks for no repeat.</summary>
     private async Task<bool> BeginAsync(JobFeed feed, CancellationToken cancellation)
     {
         if (ReadPlace(Following) is null)
@@ -74,7 +74,7 @@ internal sealed class JobImporter(CollectorOptions options, IStore store, Trail 
             await tenure.AppendAsync([], [Save(Following, new(divide)), Save(History, new(1, divide, Total: count))], cancellation);
         }
 
-        return true;
+        return false;
     }
 
     private async Task<bool> ImportHistoryAsync(JobFeed feed, CancellationToken cancellation)

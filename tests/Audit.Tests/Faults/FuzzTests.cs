@@ -52,7 +52,7 @@ public sealed class FuzzTests
         }
 
         Assert.True(outbox.Events.Count > 1000);
-        Assert.All(outbox.Events, e => Assert.Equal(Event.Parser.ParseFrom(e), Admission.Admit(e, new Hello(), context.Now)));
+        Assert.All(outbox.Events, e => Assert.Equal(Event.Parser.ParseFrom(e), Admission.Admit(e, new Hello(), context.Now, isProven: false)));
     }
 
     [Fact]
@@ -79,7 +79,7 @@ public sealed class FuzzTests
 
         web.Update(("alias", "db"));
         Assert.Equal("rename/operator", bench.Settle(web.Uuid).Summary());
-        Assert.All(bench.Events, e => Assert.Equal(e, Admission.Admit(e.ToByteString(), new Hello(), DateTimeOffset.UtcNow)));
+        Assert.All(bench.Events, e => Assert.Equal(e, Admission.Admit(e.ToByteString(), new Hello(), DateTimeOffset.UtcNow, isProven: false)));
     }
 
     [Fact]

@@ -22,7 +22,7 @@ internal sealed record Peer(string Title, string Name, int Lines)
     public async Task<double> MeasureAsync()
     {
         var (workload, random) = (new Workload([Guid.NewGuid().ToString()], Lines), new Random(1));
-        var lines = Enumerable.Range(0, Lines).Select(_ => JsonValues.Format(writer => EventJson.Write(writer, workload.Next(0, random)))).ToList();
+        var lines = Enumerable.Range(0, Lines).Select(_ => EventJson.Format(workload.Next(0, random))).ToList();
         var rate = await Figures.MedianAsync(async () =>
         {
             using var scratch = new Scratch();

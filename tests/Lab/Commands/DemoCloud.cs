@@ -18,7 +18,7 @@ internal sealed class DemoCloud(Site site) : IAsyncDisposable
     {
         var node = new SimulatedNode(site.Scratch[cast.Hostname], hostname: cast.Hostname);
         var database = new Machine(node, "bhyve", fields: [("alias", $"{cast.Role}-db"), ("tags", Tags("db"))]);
-        var vminfod = new VminfodServer(node, null);
+        var vminfod = new VminfodServer(node);
         var agent = new AgentService(site.Scratch[$"{cast.Hostname}-agent"], node, vminfod, site.Collector.Url);
         _nodes.Add((agent, vminfod));
         await agent.StartAsync();

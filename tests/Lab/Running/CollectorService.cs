@@ -43,9 +43,9 @@ internal sealed class CollectorService : Service
         }
     }
 
-    public async IAsyncEnumerable<Event> ReadAsync(Filter? filter = null, View view = View.Records, long after = 0)
+    public async IAsyncEnumerable<Event> ReadAsync(Filter? filter = null, View view = View.Records)
     {
-        var request = new ListEventsRequest { Filter = filter, View = view, After = after, PageSize = Limits.PageEvents };
+        var request = new ListEventsRequest { Filter = filter, View = view, PageSize = Limits.PageEvents };
         do
         {
             var page = await Trail.ListEventsAsync(request, Patiently);
