@@ -20,8 +20,8 @@ internal static class Bucket
     /// <summary>After that: the segment's <see cref="RowKeyFilter"/>.</summary>
     public const int RowKeys = Count + 1;
 
-    /// <summary>More postings than this would take more room than a bitmap.</summary>
-    private const int MostListed = 512;
+    /// <summary>More postings than this take over half the room of a bitmap, which is quicker to use.</summary>
+    private const int MostListed = 256;
     private const int BitmapBytes = Postings.SegmentSize / 8;
     private const int NumberBits = 10;
     private const int LengthBits = 16;

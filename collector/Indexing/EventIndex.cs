@@ -19,6 +19,7 @@ internal sealed class EventIndex
         _store = store;
         _snapshot = Load(store.ReadHead().Era);
         CatchUp();
+        StoreFullSegments();
     }
 
     /// <summary>Raised when there are more records to see.</summary>
@@ -58,32 +59,40 @@ internal sealed class EventIndex
 
             while (_snapshot.LastPosition < head.Position)
             {
-                // A segment at a time, so that rebuilding a whole index needs little memory.
-                StoreFullSegments();
+                // Rebuilding a whole index thus needs little memory. The newest full segment is left to the collector that filled it.
+                if (_snapshot.Open.Length > 2)
+                {
+                    StoreFullSegments();
+                }
+
                 var through = Math.Min(head.Position, (Postings.SegmentOf(_snapshot.LastPosition + 1) + 1) * Postings.SegmentSize);
                 Extend([.. _store.ReadEvents(Stores.Positions(_snapshot.LastPosition, through)).Select(IndexEntry.Of)], through);
             }
         }
     }
 
+    /// <summary>It writes without the lock, for which queries on a shared store wait. Storing a segment twice does no harm.</summary>
     public void StoreFullSegments()
     {
-        lock (_lock)
+        while (_snapshot is { Open: [var oldest, ..] } seen && seen.LastPosition >= (oldest.Bounds.Number + 1) * Postings.SegmentSize)
         {
-            while (_snapshot.Open is [var oldest, ..] && _snapshot.LastPosition >= (oldest.Bounds.Number + 1) * Postings.SegmentSize)
+            // Any collector would write the same, but only in the era that it read the records in.
+            var (buckets, pruned) = (oldest.Encode(), 0L);
+            _store.Write(transaction =>
             {
-                // Any collector would write the same, but only in the era that it read the records in.
-                var (buckets, pruned) = (oldest.Encode(), 0L);
-                _store.Write(transaction =>
+                pruned = Cut.Read(_store).Segments;
+                if (transaction.Head.Era == seen.Era && oldest.Bounds.Number >= pruned && !(_store.IsShared && _store.ReadSegments().Contains(oldest.Bounds)))
                 {
-                    pruned = Cut.Read(_store).Segments;
-                    if (transaction.Head.Era == _snapshot.Era && oldest.Bounds.Number >= pruned && !(_store.IsShared && _store.ReadSegments().Contains(oldest.Bounds)))
-                    {
-                        transaction.AddSegment(oldest.Bounds, buckets);
-                    }
-                });
-                var rowKeys = new RowKeyFilter(buckets.Find(bucket => bucket.Key == Bucket.Key(oldest.Bounds.Number, Bucket.RowKeys)).Body);
-                _snapshot = _snapshot with { Stored = _snapshot.Stored.RemoveAll(segment => segment.Bounds.Number < pruned).Add(new(oldest.Bounds, rowKeys)), Open = _snapshot.Open.RemoveAt(0) };
+                    transaction.AddSegment(oldest.Bounds, buckets);
+                }
+            });
+            var stored = new StoredSegment(oldest.Bounds, new RowKeyFilter(buckets.Find(bucket => bucket.Key == Bucket.Key(oldest.Bounds.Number, Bucket.RowKeys)).Body));
+            lock (_lock)
+            {
+                if (_snapshot.Open.FirstOrDefault() == oldest)
+                {
+                    _snapshot = _snapshot with { Stored = _snapshot.Stored.RemoveAll(segment => segment.Bounds.Number < pruned).Add(stored), Open = _snapshot.Open.RemoveAt(0) };
+                }
             }
         }
     }

@@ -3,8 +3,8 @@ namespace Audit.Collector.Storage;
 /// <summary>How much to ask of the store at once: little at first, since many callers stop early, and then enough to save round trips.</summary>
 internal static class Runs
 {
-    /// <summary>Four runs make a page of 100, and none is so long that large records fill the memory.</summary>
-    public static readonly int[] Records = [1, 8, 32, 64];
+    /// <summary>Two runs make a page of 100 and show whether more follow. Longer ones could fill the memory with large records.</summary>
+    public static readonly int[] Records = [4, 100];
 
     /// <summary>A common value is found in the first segment, and a rare one in few runs.</summary>
     public static readonly int[] Segments = [1, 4, 16, 48, 128];
