@@ -22,10 +22,11 @@ public sealed class EventsCommandTests : CollectorTest
             },
         }));
         await Collector.AppendAsync(e);
+        var recordedAt = Assert.Single(await Collector.ListAsync()).RecordedAt;
 
         Assert.Equal(
             $$"""
-            {"position":1,"id":"{{e.Id}}","operation":"op","occurred_at":"2026-03-02T12:00:00.010Z","recorded_at":"{{Times.Format(e.RecordedAt)}}",
+            {"position":1,"id":"{{e.Id}}","operation":"op","occurred_at":"2026-03-02T12:00:00.010Z","recorded_at":"{{Times.Format(recordedAt)}}",
             "action":"resize","outcome":"succeeded","elapsed_ms":3200,"origin":"operator","inferred":false,"evidence":["vmadm log, pid 4410"],
             "object":{"type":"instance","id":"{{Web}}","name":"web"},"owner":"{{Machine.DefaultOwner}}","project":"shop","tags":{"project":"shop","n":1},
             "server":"{{Server}}","caller":{"type":"unix","login":"root"},

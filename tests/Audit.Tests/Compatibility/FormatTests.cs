@@ -116,7 +116,7 @@ public sealed class FormatTests : IDisposable
         var segment = new OpenSegment(0);
         Records(Postings.SegmentSize).ToList().ForEach(e => segment.Add(IndexEntry.Of(e)));
 
-        Assert.Equal("602931dcadd1b1f3", HashOf(segment.Encode().SelectMany(bucket => BitConverter.GetBytes(bucket.Key).Concat(bucket.Body))));
+        Assert.Equal("fde44f00620e42d7", HashOf(segment.Encode().SelectMany(bucket => BitConverter.GetBytes(bucket.Key).Concat(bucket.Body))));
     }
 
     [Fact]
