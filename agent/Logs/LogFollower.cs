@@ -4,7 +4,7 @@ using Audit.Agent.Files;
 namespace Audit.Agent.Logs;
 
 /// <param name="Name">Within its directory.</param>
-/// <param name="WrittenAt">When it was last written, by the node's clock.</param>
+/// <param name="WrittenAt">When it was last written, by the node's clock. Null for a line that was added since that was looked at.</param>
 internal readonly record struct LogFile(string Name, DateTimeOffset? WrittenAt);
 
 /// <summary>Takes a log's lines. A reread line may have been seen before: in an earlier run, or before its file was merged or copied.</summary>
@@ -109,7 +109,7 @@ internal sealed class LogFollower(NodeFiles node, string directory, string patte
             (file.Offset, file.IsUnfinished, file.IsReread) = (start, false, file.IsReread || !_caughtUp || !isLive(name));
             await foreach (var line in new LineReader(stream, Bunyan.LineBytes).ReadAsync())
             {
-                if (!handle(new(name, info?.WrittenAt), line.Bytes, file.IsReread))
+                if (!handle(new(name, start + line.End <= info?.Length ? info.Value.WrittenAt : null), line.Bytes, file.IsReread))
                 {
                     file.IsUnfinished = true;
                     break;

@@ -91,7 +91,7 @@ internal sealed class NodeLogs(NodeFiles files, string praudit)
         LineHandler InTimeOrder(Action<Logged> read) => Handler(since, read, (file, at) =>
         {
             // A line that is later than its file is from before the clock was stepped back, and earlier ones follow it.
-            var waits = neededThrough is { } needed && clues.IsFull && at > needed + Margin && at <= file.WrittenAt + Margin;
+            var waits = neededThrough is { } needed && clues.IsFull && at > needed + Margin && !(at > file.WrittenAt + Margin);
             IsHeldBack |= waits;
             return waits;
         });

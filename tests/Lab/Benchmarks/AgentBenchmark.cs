@@ -20,7 +20,7 @@ internal static class AgentBenchmark
     /// <summary>Changes a second, from vminfod's socket to queryable.</summary>
     public static async Task<double> PipelineAsync()
     {
-        await using var node = new BusyNode(200);
+        await using var node = new BusyNode(200, floods: true);
         await node.StartAsync();
         var rate = await Figures.MedianAsync(async () =>
         {
@@ -36,7 +36,7 @@ internal static class AgentBenchmark
     /// <summary>Fills the spool while the collector is down, and drains it. Returns the median of the drains, in events a second.</summary>
     public static async Task<double> BacklogAsync(int instances, int events, int drains)
     {
-        await using var node = new BusyNode(instances);
+        await using var node = new BusyNode(instances, floods: true);
         using var saved = new Scratch();
         await node.StartAsync();
         var (agent, before) = (node.Agent.Process, await node.Collector.LastPositionAsync());

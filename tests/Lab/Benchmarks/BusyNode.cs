@@ -15,9 +15,11 @@ internal sealed class BusyNode : IAsyncDisposable
     private readonly List<(string Uuid, string Vm)> _instances;
     private readonly string _log;
 
-    public BusyNode(int instances)
+    /// <param name="instances">How many it has.</param>
+    /// <param name="floods">Starts its clock an hour behind, so that racing ahead never dates a line later than its file.</param>
+    public BusyNode(int instances, bool floods = false)
     {
-        _node = new SimulatedNode(_scratch["node"]);
+        _node = new SimulatedNode(_scratch["node"]) { ClockError = TimeSpan.FromHours(floods ? -1 : 0) };
         _instances = [.. Enumerable.Range(0, instances).Select(_ => new Machine(_node, fields: ("tags", new JsonObject { ["n"] = "#" }))).Select(machine => (machine.Uuid, SimulatedNode.Json(machine.Vm)))];
         (_vminfod, Collector, _log) = (new VminfodServer(_node), new SecuredCollector(_scratch["collector"]), _node.ProcessLog("vm", 1, "vmadm"));
         Agent = new AgentService(_scratch["agent"], _node, _vminfod, Collector.Url);
