@@ -51,7 +51,7 @@ internal static class AgentBenchmark
         await node.SaveAsync(saved);
         List<double> rates = [await DrainAsync(node, before)];
         Figures.Print($"Agent's peak, backlog of {node.Made:N0}, {instances:N0} instances", $"{filling:0.0} MB filling, {agent.PeakMegabytes():0.0} MB by the end of draining");
-        await WatchIdleAsync(agent, "  idle afterwards", seconds: 10);
+        await WatchIdleAsync(agent, "  10 to 20 s later", seconds: 10);
         while (rates.Count < drains)
         {
             await node.RestoreAsync(saved);
